@@ -1,22 +1,30 @@
-// The result files, and the functions that turn them into words, numbers and tables.
+// The result files, and the functions that turn them into numbers and tables.
 
 #let load(name) = csv("results/" + name + ".csv", row-type: dictionary)
-#let noise = load("noise")
-#let jam = load("jam_ideal")
-#let jam-worst = load("jam_ideal_worst")
-#let overlap = load("overlap")
-#let clock = load("clock")
-#let days = load("clock.days")
-#let offair = load("offair")
-#let quiet = load("false_decodes")
-#let radio = load("targets") + noise + jam + jam-worst + overlap + clock + offair + quiet
+#let paths = load("paths")
+#let replayed = load("replayed")
+#let doppler = load("doppler")
+#let ablation = load("ablation")
+#let cancelling = load("cancelling")
+#let jam = load("jam")
+#let weak-jam = load("weak_jam")
+#let rival-jam = load("rival_jam")
+#let collisions = load("collisions")
+#let neighbours = load("neighbours")
+#let design = load("design")
+#let margins = load("margins")
+#let silence = load("silence")
+#let clocks = load("clocks")
+#let spots = load("spots")
 
-// The on-air layouts of short frames, in marks, as docs/protocol.md defines them.
-#let layouts = (
-  classic: (lead: 0, body: 50, tail: 450),
-  cw: (lead: 64, body: 356, tail: 80),
-  mfsk: (lead: 20, body: 88, tail: 20),
-)
+// Every sweep that ran the receivers as they are shipped.
+#let shipped = replayed + doppler + jam + weak-jam + rival-jam + collisions + neighbours + design + silence + clocks
+
+// The sentences are written by reading the results. One that new results contradict stops the build.
+#let claim(holds, sentence) = {
+  assert(holds, message: "the results no longer support: " + repr(sentence))
+  sentence
+}
 
 #let pick(rows, ..wanted) = rows.filter(row => wanted.named().pairs().all(((key, value)) => {
   if type(value) == str { row.at(key) == value } else if type(value) == array { row.at(key) in value } else { float(row.at(key)) == value }
@@ -44,30 +52,30 @@
 #let whole(value, ..options) = fixed(value, digits: 0, ..options)
 #let percent(share, digits: 0) = fixed(100 * float(share), digits: digits) + "%"
 
+#let quantile(values, share) = values.sorted().at(int(calc.round(share * (values.len() - 1))))
+
 // Thresholds. A search that ran off an end of its range gives only a bound.
 
 #let level(row) = float(row.threshold)
-#let is-bound(row) = row.stop in ("never", "always")
+#let is-bound(row) = row.stop in ("never", "always", "screened")
 #let half-width(row) = if is-bound(row) { 0 } else { (float(row.threshold_high) - float(row.threshold_low)) / 2 }
 #let toward-hard(row) = if float(row.search_hard) > float(row.search_easy) { 1 } else { -1 }
-#let bound-sign(row) = if not is-bound(row) { "" } else if (row.stop == "always") == (toward-hard(row) > 0) { ">\u{a0}" } else { "<\u{a0}" }
-#let threshold(row, ..options) = bound-sign(row) + fixed(level(row), ..options)
-#let db(row) = threshold(row, signed: row.axis == "js_db") + "\u{a0}dB"
+#let bound-sign(row) = if not is-bound(row) { "" } else if (row.stop != "never") == (toward-hard(row) > 0) { ">\u{a0}" } else { "<\u{a0}" }
+#let threshold(row, digits: 1) = bound-sign(row) + fixed(level(row), digits: if is-bound(row) { 0 } else { digits }, signed: row.axis == "js_db" or (row.axis == "snr_db" and level(row) > 0))
+#let db(row) = threshold(row) + "\u{a0}dB"
 
-// "2.0 dB better than", "level with" or "2.0 dB worse than", by the two intervals.
-#let versus(row, other) = {
-  let ahead = toward-hard(row) * (level(row) - level(other))
-  if is-bound(row) and row.stop == other.stop { return "tied, as far as we searched, with" }
-  if calc.abs(ahead) <= calc.norm(half-width(row), half-width(other)) { return "level with" }
-  let hedge = if is-bound(row) or is-bound(other) { "at least " } else { "" }
-  hedge + fixed(calc.abs(ahead)) + "\u{a0}dB " + if ahead > 0 { "better than" } else { "worse than" }
-}
-#let worst(rows, receiver) = pick(rows, receiver: receiver).sorted(key: row => toward-hard(row) * level(row)).first()
+// How much more the first bears than the second, and the 95% half-width of that.
+#let lead(row, other) = toward-hard(row) * (level(row) - level(other))
+#let doubt(row, other) = calc.norm(half-width(row), half-width(other))
+#let beats(row, other) = lead(row, other) > doubt(row, other)
+#let ties(row, other) = calc.abs(lead(row, other)) <= doubt(row, other)
+#let gap(row, other) = fixed(calc.abs(lead(row, other))) + "\u{a0}±\u{a0}" + fixed(doubt(row, other)) + "\u{a0}dB"
+#let about(row, other) = whole(calc.abs(lead(row, other))) + "\u{a0}dB"
+
+#let worst(rows, receiver, knows: "false") = pick(rows, receiver: receiver, axis: "js_db", knows_message: knows).sorted(key: row => (level(row), int(is-bound(row)))).first()
+#let heard(row) = int(row.decodes) / int(row.trials)
 
 // Tables.
-
-#let receiver-order = ("classic", "cw", "cw-long", "mfsk", "mfsk-long", "wspr", "wspr-any", "wsprd", "wsprd-deep")
-#let receivers(rows) = receiver-order.filter(name => name in distinct(rows, "receiver"))
 
 #let ruled(heading, body, foot: (), align: auto) = {
   set text(size: 8.5pt)
@@ -86,27 +94,13 @@
   )
 }
 
-#let line-of(label, rows, cell, names: none) = (label,) + names.map(name => {
-  let own = pick(rows, receiver: name)
-  if own.len() == 0 { [–] } else { cell(own) }
-})
-
-// A line for each case: the threshold, its interval's half-width and the trials behind it.
-#let threshold-table(rows, digits: case => 1, label: case => case, extra: names => ()) = {
-  let names = receivers(rows)
-  let cell(case, own) = {
-    let row = own.first()
-    threshold(row, digits: digits(case), signed: row.axis == "js_db")
-    set text(size: 7pt)
-    if not is-bound(row) { "\u{a0}±" + fixed(half-width(row), digits: digits(case)) }
-    text(fill: luma(90), "\u{a0}(" + str(total(own, "trials")) + ")")
-  }
-  ruled(
-    ([],) + names.map(raw),
-    distinct(rows, "case").map(case => line-of(label(case), pick(rows, case: case), cell.with(case), names: names)),
-    foot: extra(names) + (line-of([false decodes], rows, own => whole(total(own, "false_decodes")), names: names),),
-  )
+#let small(body) = text(size: 7pt, body)
+#let cell(row, digits: 1) = threshold(row, digits: digits) + if not is-bound(row) { small("\u{a0}±" + fixed(half-width(row), digits: digits)) }
+#let cell-of(rows, digits: 1, ..wanted) = {
+  let found = pick(rows, ..wanted)
+  if found.len() == 0 { [–] } else { cell(found.first(), digits: digits) }
 }
 
 #let wide(body, ..options) = figure(body, placement: auto, scope: "parent", ..options)
-#let plot(name, width: 100%) = image("results/" + name + ".svg", width: width)
+#let narrow(body, ..options) = figure(body, placement: auto, ..options)
+#let plot(name) = image("figures/" + name + ".svg", width: 100%)

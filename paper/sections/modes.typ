@@ -1,31 +1,47 @@
 #import "../data.typ": *
-#let duty-db(name) = {
-  let row = one(noise, receiver: name)
-  float(row.snr_db) - float(row.average_snr_db)
+#import "../idea.typ": idea
+
+= The beacon <beacon>
+
+WSPR @wspr sends a callsign, a locator and a power, 50 bits in all, in 110.6~s of 4-tone FSK about 6~Hz wide. It is the amateur's standard probe of propagation. Its frames must start within seconds of an even minute, two stations on one frequency cover each other, and so does any carrier that lands there. VandeWettering @post asked whether the concurrent codes of Baird, Bahn and Collins (BBC) @bbc could go beyond it. We know of no earlier measurement of that idea.
+
+== Concurrent codes
+
+#wide(idea, kind: image, caption: [A toy concurrent code. Left: two messages of three bits and two zeros each mark one slot for every prefix, in the order numbered, and interference adds two more. Right: the receiver's tree, with each prefix and the slot that it hashes to. Dotted prefixes find their slot empty and die. The false message `111` survives on interference until the first zero.]) <idea>
+
+A concurrent code pads the message with zeros and hashes every prefix of the result. Each hash names a slot, and the transmitter _marks_ those slots by sending energy in them. The receiver starts from the empty prefix, tries both values of the next bit, and keeps each prefix whose slot holds a mark (@idea). A known zero has only one child, so zeros prune the tree and never widen it.
+
+If other stations and jammers can only add marks, every message that was sent survives, however many are superposed. No clock is shared, because the receiver can try every start. The weakness is that one _missed_ mark loses the message, and at the levels where WSPR works, noise hides most of them.
+
+== Five modes
+
+Every frame lasts 110.592~s and carries WSPR's 50 bits. A _lead_ of zeros comes first, whose marks are the same for every message and serve as a sync word. The message bits are then spread evenly among more zeros, and a _tail_ of zeros protects the last of them. The hash is BLAKE3, chained so that one more bit costs one step. @mode-table and @waveforms show the modes.
+
+#let width(name) = {
+  let hz = float(one(replayed, receiver: name).width_hz)
+  fixed(hz, digits: if hz < 10 { 1 } else { 0 })
 }
-
-= One code, three modes <modes>
-
-Every frame lasts 110.592~s, as WSPR's does, and carries WSPR's 50 bits. A _layout_ says where the zeros go: a lead before the message, a body in which the message bits are spread evenly among zeros, and a tail. The lead's marks are the same for every message, so they serve as a sync word. The prefix hash is BLAKE3, chained so that one more bit costs one step. @mode-table lists the modes.
-
-#figure(
+#narrow(
   ruled(
-    ([], [lead], [body], [tail], [a mark is one of], [width]),
+    ([], [marks], [a mark is one of], [key down], [width, Hz]),
     (
-      (`classic`, ..layouts.classic.values().map(str), [8192 times], [74 Hz]),
-      (`cw`, ..layouts.cw.values().map(str), [8192 times], [74 Hz]),
-      (`mfsk`, ..layouts.mfsk.values().map(str), [64 tones], [74 Hz]),
-      (`wspr`, [–], [–], [–], [–], [6 Hz]),
-    ),
+      (`classic`, [502], [8192 times]),
+      (`cw`, [500], [8192 times]),
+      (`qrs`, [256], [2 half-steps]),
+      (`mfsk`, [128], [64 tones]),
+      (`mfsk2`, [128], [128 tones]),
+      (`wspr`, [–], [–]),
+    ).map(line => {
+      let name = line.first().text
+      let row = one(replayed, receiver: name)
+      line + (percent(calc.pow(10, (float(row.average_snr_db) - float(row.snr_db)) / 10)), width(name))
+    }),
   ),
-  placement: auto,
-  caption: [The modes, with their layouts in marks. The width of a keyed mode is the reciprocal of a slot; its skirts reach further.],
+  caption: [The modes. The width holds 99% of the power, with 5~ms edges on a keyed carrier.],
 ) <mode-table>
 
-`classic` is the proposal as written @post. It keys one carrier in slots of 13.5~ms, and also marks the first and the last slot. Its receiver is the textbook one @bahn: it calls the strongest third of the slots marks, tries each pair of marks as the ends of a frame, and runs the exact search.
+#wide(plot("waveforms"), caption: [The first 16~s of one message in each mode, on one scale of frequency. `classic` looks like `cw`.]) <waveforms>
 
-`cw` has the same slots and suits the same transmitter, but spreads the zeros among the message bits. A wrong turn then meets several checks before the tree can branch again, which lets a receiver weigh evidence in place of demanding every mark.
+`classic` is the proposal as written. It keys one carrier in slots of 13.5~ms, and its receiver is the textbook one @bahn, which calls the strongest third of the slots marks and demands every one. `cw` has the same slots, with a layout that lets a receiver weigh evidence. `qrs` keys one half of each 432~ms step, slowly enough for a relay.
 
-Both keyed modes have the key down for a small part of the frame, and so radiate #fixed(duty-db("cw"))~dB less energy than WSPR does from the same transmitter. `mfsk` recovers that loss. It arranges its 8192 slots as 128 steps of 0.864~s by 64 tones. The depth in the tree picks the step through a fixed interleaver, and the hash picks the tone. Exactly one tone is on at any time, so the signal is phase-continuous FSK of constant envelope, which any synthesiser that sends WSPR can send.
-
-`cw` and `mfsk` also have _long_ frames of the same duration. Their 88 bits hold any callsign of up to 11 characters, a 6-character locator and the power, which WSPR can send only as two frames linked by a hash.
+`mfsk` is continuous-phase FSK, which any synthesiser that sends WSPR can send. A mark's depth in the tree picks its step through a fixed interleaver, and the hash picks the tone. `mfsk2` has twice the tones, and the hash also picks the step from those not yet used, so that nobody can tell when the tail is sent without knowing the message. All but `classic` also have _long_ frames, whose 88 bits hold any callsign and a 6-character locator.
