@@ -1,4 +1,4 @@
-//! The WSPR receiver. `docs/wspr.md` gives the method and the measurements.
+//! The WSPR receiver. `docs/wspr.md` gives the method.
 //!
 //! | stage | files |
 //! |---|---|
