@@ -7,18 +7,21 @@
 #let ablation = load("ablation")
 #let cancelling = load("cancelling")
 #let jam = load("jam")
+#let jam-worst = load("jam_worst")
+#let confirm = load("confirm")
 #let weak-jam = load("weak_jam")
 #let rival-jam = load("rival_jam")
 #let collisions = load("collisions")
 #let neighbours = load("neighbours")
 #let design = load("design")
 #let margins = load("margins")
+#let low-margin = load("low_margin")
+#let endings = load("endings")
 #let silence = load("silence")
 #let clocks = load("clocks")
+#let days = load("clocks.days")
 #let spots = load("spots")
-
-// Every sweep that ran the receivers as they are shipped.
-#let shipped = replayed + doppler + jam + weak-jam + rival-jam + collisions + neighbours + design + silence + clocks
+#let limits = load("limits")
 
 // The sentences are written by reading the results. One that new results contradict stops the build.
 #let claim(holds, sentence) = {
@@ -74,6 +77,34 @@
 
 #let worst(rows, receiver, knows: "false") = pick(rows, receiver: receiver, axis: "js_db", knows_message: knows).sorted(key: row => (level(row), int(is-bound(row)))).first()
 #let heard(row) = int(row.decodes) / int(row.trials)
+
+#let peak(rows) = rows.sorted(key: heard).last()
+#let width-hz(row) = float(row.width_hz)
+#let ratio-db(ratio) = 10 * calc.log(ratio)
+
+// Results that several sections cite.
+
+#let real(name) = one(replayed, case: "all paths", receiver: name)
+#let real-90(name) = one(replayed, case: "all paths, 90%", receiver: name)
+#let steady(name) = one(doppler, case: "steady", receiver: name)
+#let jammed(name, case) = one(jam, case: case, receiver: name)
+#let crowd(name, count, case: "200 Hz") = one(collisions, case: case, receiver: name, value: count)
+#let fullest(name, case: "200 Hz") = peak(pick(collisions, case: case, receiver: name))
+#let times-as-wide(name) = whole(width-hz(real(name)) / width-hz(real("wspr")))
+// The search's own least thresholds are biased low, so these are its jammers on other trials.
+#let attacks = jam + confirm.filter(row => row.threshold != "") + rival-jam
+// WSPR is credited with whichever receiver bears more.
+#let wspr-jammed = (worst(attacks, "wspr"), worst(attacks, "wsprd")).sorted(key: level).last()
+
+// False decodes of mfsk and mfsk2 in 10,000 true ones at the threshold. Their count falls by a
+// steady ratio with each nat of margin, and that ratio carries it to the shipped margin.
+#let surviving(nats) = total(pick(endings, margin_nats: nats), "false_decodes")
+#let ratio-a-nat = range(-4, 1).map(surviving).sum() / range(-5, 0).map(surviving).sum()
+#let wrong-in-ten-thousand = {
+  let shipped = pick(margins, receiver: ("mfsk", "mfsk2"), case: "near the threshold: margin_nats 0")
+  let true-decodes = total(low-margin, "frames") * total(shipped, "decodes") / total(shipped, "frames")
+  1e4 * surviving(-5) * calc.pow(ratio-a-nat, 5) / true-decodes
+}
 
 // Tables.
 

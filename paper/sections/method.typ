@@ -1,5 +1,4 @@
 #import "../data.typ": *
-#let steady(name) = one(doppler, case: "steady", receiver: name)
 
 = Method <method>
 
@@ -7,7 +6,9 @@
 
 *Trials.* Every trial is 12~kHz, 16-bit audio from one simulator, with a random message and frequency. A receiver gets the samples and nothing else. Modes that need UTC start on time, and the BBC modes anywhere in 8~s, unless we say otherwise.
 
-*Baselines.* From WSJT-X 2.6.1 @wsjtx we run `wsprd` with no flags, FST4W-120 at depth 3 and Q65-120A at depth 1, each with no memory of calls. FST4W carries WSPR's payload on 4 tones with an LDPC code. Q65 carries 77 bits on 65 tones with a repeat-accumulate code. With a perfect oscillator in white noise they reach #threshold(steady("wsprd")), #threshold(steady("fst4w")) and #db(steady("q65")), against the published −31, −32.8 and −30.8~dB, which checks our scale.
+*Paths.* _Replayed_ paths were measured off the air (@real-paths). The jamming and design experiments use _the model_, a statistical one of such paths that needs no recordings. A _steady_ path has white noise alone and a perfect oscillator, and flatters every receiver.
+
+*Baselines.* From WSJT-X 2.6.1 @wsjtx we run `wsprd` with no flags, FST4W-120 at depth 3 and Q65-120A at depth 1, each with no memory of calls. The last two make no search for drift, and Q65 has deeper settings that were too slow for us. FST4W carries WSPR's payload on 4 tones with an LDPC code. Q65 carries 77 bits on 65 tones with a repeat-accumulate code. On a steady path they reach #threshold(steady("wsprd")), #threshold(steady("fst4w")) and #db(steady("q65")), against the published −31, −32.8 and −30.8~dB, which checks our scale to about a decibel.
 
 A new receiver set against an old one confounds the waveform with the effort spent on it. So we also wrote a receiver for WSPR, called `wspr`, with the same cleaning and cancellation as ours for BBC (@wspr-receiver). It is the baseline that we argue from. `wspr-any` is that receiver searching every start and clock rate.
 

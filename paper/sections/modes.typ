@@ -3,7 +3,7 @@
 
 = The beacon <beacon>
 
-WSPR @wspr sends a callsign, a locator and a power, 50 bits in all, in 110.6~s of 4-tone FSK about 6~Hz wide. It is the amateur's standard probe of propagation. Its frames must start within seconds of an even minute, two stations on one frequency cover each other, and so does any carrier that lands there. VandeWettering @post asked whether the concurrent codes of Baird, Bahn and Collins (BBC) @bbc could go beyond it. We know of no earlier measurement of that idea.
+WSPR @wspr sends a callsign, a locator and a power, 50 bits in all, in 110.6~s of 4-tone FSK about 6~Hz wide. Its frames must start within seconds of an even minute, two stations on one frequency cover each other, and so does any carrier that lands there.
 
 == Concurrent codes
 

@@ -18,11 +18,11 @@ def load(name: str, folder: Path = FOLDER, **wanted: str) -> list[Row]:
 
 @dataclass(frozen=True)
 class Level:
-    """A search's result and its 95% interval."""
+    """A threshold in dB or a share in per cent, and its 95% interval."""
 
-    db: float
-    low_db: float
-    high_db: float
+    value: float
+    low: float
+    high: float
     is_bound: bool
 
     @staticmethod
@@ -32,20 +32,21 @@ class Level:
             return Level(db, db, db, True)
         return Level(db, float(row["threshold_low"]), float(row["threshold_high"]), False)
 
+    @staticmethod
+    def share(row: Row, whole: float = 100) -> "Level":
+        """The frames that decoded, out of `whole`."""
+        rate, low, high = (whole * float(row[key]) for key in ("rate", "rate_low", "rate_high"))
+        return Level(rate, low, high, False)
+
     def moved(self, db: float) -> "Level":
-        return Level(self.db + db, self.low_db + db, self.high_db + db, self.is_bound)
+        return Level(self.value + db, self.low + db, self.high + db, self.is_bound)
 
 
 def worst(rows: list[Row], receiver: str) -> Level:
     """The least J/S that any jammer needed, among those that do not know the message."""
     own = [row for row in rows if row["receiver"] == receiver and row["axis"] == "js_db"]
     allowed = [row for row in own if row["knows_message"] == "false"]
-    return min(map(Level.of, allowed), key=lambda level: (level.db, level.is_bound))
-
-
-def heard(row: Row) -> float:
-    """Stations decoded in a scene."""
-    return int(row["decodes"]) / int(row["trials"])
+    return min(map(Level.of, allowed), key=lambda level: (level.value, level.is_bound))
 
 
 def mixture(folder: Path = FOLDER) -> str | None:

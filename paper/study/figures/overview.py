@@ -2,8 +2,9 @@
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MultipleLocator
 
-from ..results import Level, Row, heard, load, worst
+from ..results import Level, Row, load, worst
 from .style import PAGE_IN, across, colour, log_x, panels, pen, signed, upright
 
 LABELS = {
@@ -20,27 +21,33 @@ FAMILIES = {
     "keyed": (colour("qrs"), ["keyed192x2", "qrs", "keyed384x2", "keyed256x4", "cw"]),
     "WSPR": (colour("wspr"), ["wspr"]),
 }
+# Where each named mode's label is clear of the lines, in the three panels of the design space.
+SHIFTS_PT = {
+    "wspr": [(0, 6), (15, -5), (0, 11)],
+    "mfsk": [(-3, 6), (8, -13), (-3, -12)],
+    "mfsk2": [(3, -12), (-17, 2), (3, 6)],
+    "qrs": [(0, -12), (-3, 8), (0, -15)],
+    "cw": [(-11, -1), (0, 7), (4, -14)],
+}
 
 
 def headline() -> Figure:
     figure, (snr, jam, crowd) = panels(3, PAGE_IN, 1.95, sharey=True)
-    jammed = load("jam") + load("rival_jam")
+    jammed = load("jam") + load("confirm", target_rate="0.5") + load("rival_jam")
     crowds = [row for row in load("collisions") if row["case"].startswith("200 Hz")]
 
     def mark(axes: Axes, y: int, name: str, level: Level, text: str) -> None:
         across(axes, level, y, **pen(name))
-        axes.annotate(text, (level.high_db, y), (5, 0), textcoords="offset points", va="center")
+        axes.annotate(text, (level.high, y), (5, 0), textcoords="offset points", va="center")
 
     for y, name in enumerate(LABELS):
         level = Level.of(load("replayed", case="all paths", receiver=name)[0])
-        mark(snr, y, name, level, signed(level.db))
+        mark(snr, y, name, level, signed(level.value))
         level = worst(jammed, name)
-        mark(jam, y, name, level, signed(level.db, "+"))
+        mark(jam, y, name, level, signed(level.value, "+"))
         row = next(r for r in crowds if r["receiver"] == name and float(r["value"]) == 100)
-        level = Level(
-            heard(row), 100 * float(row["rate_low"]), 100 * float(row["rate_high"]), False
-        )
-        mark(crowd, y, name, level, f"{level.db:.0f}")
+        level = Level.share(row)
+        mark(crowd, y, name, level, f"{level.value:.0f}")
     snr.set_yticks(range(len(LABELS)), LABELS.values())
     snr.invert_yaxis()
     snr.set(title="Weakest signal heard", xlabel="SNR in 2500 Hz, dB\n(lower is better)")
@@ -59,12 +66,12 @@ def waveforms() -> Figure:
     figure, each = panels(len(names), PAGE_IN, 1.5, sharey=True)
     for axes, name in zip(each, names, strict=True):
         rows = load("waveforms", mode=name)
-        starts_s = [float(row["start_s"]) for row in rows]
-        ends_s = [float(row["start_s"]) + float(row["duration_s"]) for row in rows]
-        offsets_hz = [float(row["offset_hz"]) for row in rows]
-        # A keyed carrier is drawn thick, or its short marks would not show.
-        thickness = 2 if any(offsets_hz) else 9
-        axes.hlines(offsets_hz, starts_s, ends_s, colors=colour(name), linewidth=thickness)
+        starts_s, durations_s, offsets_hz = (
+            [float(row[key]) for row in rows] for key in ("start_s", "duration_s", "offset_hz")
+        )
+        # A keyed carrier is drawn tall and with an edge, or its short marks would not show.
+        height_hz, ink = 3 if any(offsets_hz) else 20, colour(name)
+        axes.barh(offsets_hz, durations_s, height_hz, starts_s, color=ink, ec=ink, linewidth=0.3)
         axes.set(title=name, xlabel="seconds", xlim=(0, 16), ylim=(-80, 80))
         axes.grid(visible=False)
     each[0].set_ylabel("Hz from the centre")
@@ -78,26 +85,21 @@ def design() -> Figure:
     def first(name: str, case: str) -> Row:
         return next(row for row in rows if row["receiver"] == name and row["case"] == case)
 
-    def share(name: str) -> Level:
-        row = first(name, "60 stations in 200 Hz")
-        rate, low, high = (100 * float(row[key]) for key in ("rate", "rate_low", "rate_high"))
-        return Level(rate, low, high, False)
-
     for label, (ink, names) in FAMILIES.items():
         widths_hz = [float(first(name, "alone")["width_hz"]) for name in names]
-        for axes, levels in (
-            (snr, [Level.of(first(name, "alone")) for name in names]),
-            (jam, [worst(rows, name) for name in names]),
-            (crowd, [share(name) for name in names]),
-        ):
+        measures = (
+            [Level.of(first(name, "alone")) for name in names],
+            [worst(rows, name) for name in names],
+            [Level.share(first(name, "60 stations in 200 Hz")) for name in names],
+        )
+        for index, (axes, levels) in enumerate(zip((snr, jam, crowd), measures, strict=True)):
             points = sorted(zip(widths_hz, levels, strict=True), key=lambda point: point[0])
             upright(axes, points, color=ink, marker=".", label=label)
             for name, width_hz, level in zip(names, widths_hz, levels, strict=True):
                 if name in LABELS:
-                    place = (width_hz, level.db)
+                    place = (width_hz, level.value)
                     axes.plot(*place, markersize=5, **pen(name))
-                    rise = 6 if (name == "mfsk") == (axes is snr) else -11
-                    shift = (0, 6 if name in ("cw", "qrs") else rise)
+                    shift = SHIFTS_PT[name][index]
                     axes.annotate(name, place, shift, textcoords="offset points", ha="center")
     snr.set(title="Sensitivity", ylabel="SNR at 50%, dB")
     jam.set(title="Worst of three jammers", ylabel="J/S at 50%, dB")
@@ -106,5 +108,6 @@ def design() -> Figure:
         log_x(axes, [5, 10, 20, 50, 100, 300])
         axes.set(xlabel="99% width, Hz", xlim=(3.5, 400))
         axes.margins(y=0.12)
+    snr.yaxis.set_major_locator(MultipleLocator(3))
     figure.legend(*snr.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

@@ -43,7 +43,7 @@ def paths() -> Figure:
 
 def doppler() -> Figure:
     figure, both = panels(2, PAGE_IN, 2.6, sharey=True)
-    rows = load("doppler")
+    rows = load("doppler", target_rate="0.5")
     for axes, fault, label in zip(
         both, ("spread", "drift"), ("Doppler spread, Hz", "drift over a frame, Hz"), strict=True
     ):

@@ -64,18 +64,18 @@ def log_x(axes: Axes, ticks: list[float]) -> None:
 
 def across(axes: Axes, level: Level, y: float, **look: Any) -> None:
     """A level on the horizontal axis, with its interval."""
-    error = [[level.db - level.low_db], [level.high_db - level.db]]
-    axes.errorbar(level.db, y, xerr=error, **look)
+    error = [[level.value - level.low], [level.high - level.value]]
+    axes.errorbar(level.value, y, xerr=error, **look)
 
 
 def upright(axes: Axes, points: list[tuple[float, Level]], **look: Any) -> None:
     """Levels on the vertical axis, with their intervals. Bounds are left out."""
     shown = [(x, level) for x, level in points if not level.is_bound]
     error = [
-        [level.db - level.low_db for _, level in shown],
-        [level.high_db - level.db for _, level in shown],
+        [level.value - level.low for _, level in shown],
+        [level.high - level.value for _, level in shown],
     ]
-    xs, ys = [x for x, _ in shown], [level.db for _, level in shown]
+    xs, ys = [x for x, _ in shown], [level.value for _, level in shown]
     axes.errorbar(xs, ys, yerr=error, elinewidth=0.6, **look)
 
 

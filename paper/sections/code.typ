@@ -1,0 +1,36 @@
+#import "../data.typ": *
+#let without(case) = one(ablation, case: case)
+#let whole-receiver = without("real paths")
+#let limit(name, kind) = float(one(limits, waveform: name).at(kind))
+// Eb/N0 less the SNR, for a constant envelope.
+#let to-bit-db(seconds, bits) = ratio-db(2500 * seconds / bits)
+
+= What the code adds <code-adds>
+
+#wide(plot("energy"), caption: [Energy for each payload bit at the threshold, by average power. The ticks mark where a waveform's mean mutual information reaches its payload, with known timing, for a receiver that knows the phase or measures energy alone. They ignore the finite length of a frame @ppv, so they are guides and not bounds.]) <energy>
+
+`mfsk` differs from WSPR in its code, its alphabet and its width at once. To separate them we sent the concurrent code on WSPR's own four tones, in the same 6~Hz, and ran Q65 as a conventional code on a large alphabet. @energy puts all on one scale.
+
+On four tones and replayed paths the concurrent code needs #db(real("fsk4")), WSPR #db(real("wspr")) and FST4W #db(real("fst4w")). #claim(not beats(real("fsk4"), real("wspr")) and not beats(real("fst4w"), real("fsk4")))[It is an ordinary good code, and no more.] Going to 16 tones gains #gap(real("fsk16"), real("fsk4")), and going to 64 gains #gap(real("mfsk"), real("fsk4")). The limit for energy detection in fading moves by #fixed(limit("fsk4", "rayleigh") - limit("mfsk", "rayleigh"))~dB over the same range, so the alphabet explains the whole gain. `mfsk` works #fixed(level(real("mfsk")) - limit("mfsk", "rayleigh"))~dB above that limit.
+
+Q65 is #about(real("q65"), real("mfsk")) behind `mfsk`, but it carries more. For each bit it is #fixed(level(real("q65")) + to-bit-db(113.3, 77) - level(real("mfsk")) - to-bit-db(110.592, 50))~dB behind, and it spends a quarter of its symbols on sync, where `mfsk` spends a sixth. Its decoder was at its shallowest. We do not read that gap as a merit of the concurrent code. On this scale the keyed modes are only a few decibels behind, so most of their loss is the time that a peak-limited transmitter spends silent.
+
+#narrow(
+  ruled(
+    ([receiver], [replayed], [steady]),
+    (
+      ([whole], cell(whole-receiver), cell(without("steady"))),
+      ([no phase search], cell(without("real paths, less a search: skip [\"phase\"]")), cell(without("steady, less a search: skip [\"phase\"]"))),
+      ([beam of 512], cell(without("real paths, narrower: beam_width 512")), [–]),
+      ([beam of 64], cell(without("real paths, narrower: beam_width 64")), [–]),
+      ([no shared beam], cell(without("real paths, less a search: skip [\"shared\"]")), [–]),
+      ([only the search for strong frames], cell(without("real paths, less a search: skip [\"weak\"]")), [–]),
+      ([told the frequency and start], cell(without("real paths, told where")), [–]),
+    ),
+  ),
+  caption: [`mfsk`'s threshold in dB with parts of the receiver changed, on other trials than @thresholds. The whole receiver has a beam of 8192.],
+) <ablation>
+
+@ablation takes the receiver apart. The phase search is worth #gap(without("steady"), without("steady, less a search: skip [\"phase\"]")) on a steady path, and #claim(ties(whole-receiver, without("real paths, less a search: skip [\"phase\"]")))[nothing on real ones]. The beam hardly needs its width: 64 prefixes lose only #gap(whole-receiver, without("real paths, narrower: beam_width 64")). Acquisition is #claim(ties(whole-receiver, without("real paths, told where")))[not what limits it either], since being told the frequency within 1~Hz and the start within about a second gains nothing. Cancellation decides crowds. Of 60 stations in 200~Hz, #percent(one(cancelling, case: "crowd: skip []").rate) decode with it and #percent(one(cancelling, case: "crowd: skip [\"cancel\"]").rate) without.
+
+What the code does add is a structure that suits this receiver. Any alphabet takes the same hash and search, superposed frames are simply several paths through one tree, and the hash's uniformity bounds false decodes under any interference.

@@ -1,0 +1,29 @@
+#import "../data.typ": *
+#let punctual(name, count) = crowd(name, count, case: "200 Hz, starts within 1 s")
+#let pile(name) = fullest(name, case: "one centre")
+#let cost(case, name) = {
+  let (beside, alone) = (one(neighbours, case: case, receiver: name), real(name))
+  fixed(lead(alone, beside)) + small("\u{a0}±" + fixed(doubt(alone, beside)))
+}
+
+= Collisions <collisions>
+
+#wide(plot("collisions"), caption: [Stations decoded in a scene, each on its own replayed path, with #calc.min(..collisions.map(row => int(row.trials))) scenes a point. The dotted line is all of them. An open marker means that a limit on the receiver's work ended at least one search, so the point may be low.]) <crowds>
+
+Every mode gets the same band and the same 8~s of starts. Centres are drawn so that 99% of each signal's power lies within 200~Hz, which leaves `cw`, at #whole(width-hz(real("cw")))~Hz, on one centre. Levels run from −26 to −6~dB, and the keyed modes are stronger by as much as their thresholds are higher.
+
+In a busy band the FSK modes lose fewer stations (@crowds). Of 60, `mfsk2` decodes #percent(crowd("mfsk2", 60).rate) and `wspr` #percent(crowd("wspr", 60).rate), or #percent(crowd("wspr-any", 60).rate) with the wider search. But #claim(("mfsk", "mfsk2", "wspr", "wspr-any").all(name => float(fullest(name).value) == 150))[all of them saturate together], at about 150 stations sent. There `mfsk2` decodes #whole(heard(fullest("mfsk2"))), `mfsk` #whole(heard(fullest("mfsk"))) and `wspr-any` #whole(heard(fullest("wspr-any"))), or about #fixed(heard(fullest("wspr-any")) / 200) a hertz. Past that #claim(heard(crowd("wspr", 220)) > heard(crowd("mfsk", 220)))[WSPR declines more slowly]. The keyed modes saturate at #whole(heard(fullest("cw"))) and #whole(heard(fullest("qrs"))).
+
+`wsprd` does not search 8~s of starts, so we also started 100 stations within 1~s. Then `mfsk2` decodes #whole(heard(punctual("mfsk2", 100))), `mfsk` #whole(heard(punctual("mfsk", 100))), `wspr` #whole(heard(punctual("wspr", 100))) and `wsprd` #whole(heard(punctual("wsprd", 100))). Most of the apparent gain over today's WSPR is the receiver's.
+
+On one centre the concurrent code does what it promised. `mfsk2` decodes up to #whole(heard(pile("mfsk2"))) stations of nearly equal power, `mfsk` #whole(heard(pile("mfsk"))) and `cw` #whole(heard(pile("cw"))), where WSPR and `qrs` decode #claim(heard(pile("wspr")) < 2.5 and heard(pile("qrs")) < 2.5)[two]. Each collapses soon after, when no frame stands out enough to be cancelled first. For each hertz of width that is #fixed(heard(pile("mfsk2")) / width-hz(real("mfsk2"))), #fixed(heard(pile("mfsk")) / width-hz(real("mfsk"))) and #fixed(heard(pile("cw")) / width-hz(real("cw"))) stations, against WSPR's #fixed(heard(pile("wspr")) / width-hz(real("wspr"))). So the gain is that nobody need find a free frequency.
+
+#narrow(
+  ruled(
+    ([neighbour], [covers, Hz], [loss in `wspr`], [loss in `wsprd`]),
+    ("wspr", "mfsk", "mfsk2", "cw", "qrs").map(name => (raw(name), whole(json(bytes(one(neighbours, case: name).scene)).station.last().offset_hz.last() * 2), cost(name, "wspr"), cost(name, "wsprd"))),
+  ),
+  caption: [The decibels that a WSPR station loses when one neighbour at −10~dB covers it, on replayed paths. The second column is the range of offsets drawn. Neither receiver decodes the BBC modes.],
+) <neighbours>
+
+A wide signal also harms others (@neighbours). An `mfsk` station costs WSPR about as much as another WSPR station on the same frequency would, but it does so across #times-as-wide("mfsk") times the width. The BBC modes should not be sent in WSPR's sub-bands.

@@ -1,0 +1,21 @@
+#import "../data.typ": *
+
+= Findings
+
+#wide(plot("headline"), caption: [The modes side by side, with 95% intervals. Left: the SNR at which half the frames decode on paths measured off the air. Middle: the jamming power at which half decode, on a model of such paths, when the signal is at 0~dB and the jammer does not know the message. Right: a crowd on the measured paths, which for `wsprd` starts within 1~s and for the others within 8~s.]) <headline>
+
+WSPR is the mode with which amateurs probe propagation. In 2011 VandeWettering @post asked whether the concurrent codes of Baird, Bahn and Collins (BBC) @bbc could go beyond it. We know of no earlier measurement of that idea. We built it in five forms, of which `mfsk` and `mfsk2` are wide FSK and the others key one carrier. @headline shows the answer.
+
+*It hears a little deeper on real paths.* `mfsk2` leads our own WSPR receiver by #gap(real("mfsk2"), real("wspr")) where half the frames decode, and the standard one, `wsprd`, by #gap(real("mfsk2"), real("wsprd")). The lead is larger on disturbed paths. It vanishes with a perfect oscillator on a steady path, and if that oscillator drifts, WSPR wins (@real-paths).
+
+*That lead is the alphabet's, and not the code's.* On WSPR's four tones the same code needs #db(real("fsk4")), #claim(not beats(real("fsk4"), real("wspr")))[which is no better than WSPR] (@code-adds).
+
+*It is much harder to jam.* Under the worst jammer that we found, `mfsk2` bears #about(worst(attacks, "mfsk2"), wspr-jammed) more than WSPR, of which width alone would give #whole(ratio-db(width-hz(real("mfsk2")) / width-hz(real("wspr")))). A jammer that has heard the message takes some of that back, and can forge spots in any mode (@jamming).
+
+*It survives collisions, but a band holds no more of it.* One centre frequency carries #whole(heard(fullest("mfsk2", case: "one centre"))) `mfsk2` stations. Yet 200~Hz saturates at #whole(heard(fullest("mfsk2"))) of them, and at #whole(heard(fullest("wspr-any"))) of WSPR. One strong `mfsk` station costs every WSPR station under it about #about(one(neighbours, case: "mfsk", receiver: "wspr"), real("wspr")) (@collisions).
+
+*The keyed carrier loses.* At equal peak power the better keyed mode is #about(real("qrs"), real("wspr")) behind WSPR, and the proposal as written is some #whole(calc.round(lead(real("wspr"), real("classic")), digits: -1))~dB behind.
+
+*Its weakest spots are less sure.* At the threshold we estimate that #whole(wrong-in-ten-thousand) in 10,000 are wrong (@false).
+
+*WSPR itself had more to give.* In off-air recordings, the receiver that we wrote as a baseline finds all #pick(spots, wsprd: "1", ours: "1").len() of `wsprd`'s spots and #pick(spots, wsprd: "0", ours: "1").len() more (@wspr-receiver). Given the same search as the BBC modes, WSPR needs no clock either (@clocks).
