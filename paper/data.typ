@@ -100,11 +100,11 @@
 // steady ratio with each nat of margin, and that ratio carries it to the shipped margin.
 #let surviving(nats) = total(pick(endings, margin_nats: nats), "false_decodes")
 #let ratio-a-nat = range(-4, 1).map(surviving).sum() / range(-5, 0).map(surviving).sum()
-#let wrong-in-ten-thousand = {
+#let true-as-shipped = {
   let shipped = pick(margins, receiver: ("mfsk", "mfsk2"), case: "near the threshold: margin_nats 0")
-  let true-decodes = total(low-margin, "frames") * total(shipped, "decodes") / total(shipped, "frames")
-  1e4 * surviving(-5) * calc.pow(ratio-a-nat, 5) / true-decodes
+  total(low-margin, "frames") * total(shipped, "decodes") / total(shipped, "frames")
 }
+#let wrong-in-ten-thousand = 1e4 * surviving(-5) * calc.pow(ratio-a-nat, 5) / true-as-shipped
 
 // Tables.
 

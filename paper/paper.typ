@@ -40,4 +40,4 @@
 #include "sections/discussion.typ"
 
 #set text(size: 8.5pt)
-#bibliography("references.bib", title: "References", style: "ieee")
+#bibliography("references.bib", title: "References", style: "references.csl")

@@ -28,7 +28,7 @@ Q65 is #about(real("q65"), real("mfsk")) behind `mfsk`, but it carries more. For
       ([told the frequency and start], cell(without("real paths, told where")), [–]),
     ),
   ),
-  caption: [`mfsk`'s threshold in dB with parts of the receiver changed, on other trials than @thresholds. The whole receiver has a beam of 8192.],
+  caption: [`mfsk`’s threshold in dB with parts of the receiver changed, on other trials than @thresholds. The whole receiver has a beam of 8192.],
 ) <ablation>
 
 @ablation takes the receiver apart. The phase search is worth #gap(without("steady"), without("steady, less a search: skip [\"phase\"]")) on a steady path, and #claim(ties(whole-receiver, without("real paths, less a search: skip [\"phase\"]")))[nothing on real ones]. The beam hardly needs its width: 64 prefixes lose only #gap(whole-receiver, without("real paths, narrower: beam_width 64")). Acquisition is #claim(ties(whole-receiver, without("real paths, told where")))[not what limits it either], since being told the frequency within 1~Hz and the start within about a second gains nothing. Cancellation decides crowds. Of 60 stations in 200~Hz, #percent(one(cancelling, case: "crowd: skip []").rate) decode with it and #percent(one(cancelling, case: "crowd: skip [\"cancel\"]").rate) without.

@@ -16,7 +16,7 @@ In a busy band the FSK modes lose fewer stations (@crowds). Of 60, `mfsk2` decod
 
 `wsprd` does not search 8~s of starts, so we also started 100 stations within 1~s. Then `mfsk2` decodes #whole(heard(punctual("mfsk2", 100))), `mfsk` #whole(heard(punctual("mfsk", 100))), `wspr` #whole(heard(punctual("wspr", 100))) and `wsprd` #whole(heard(punctual("wsprd", 100))). Most of the apparent gain over today's WSPR is the receiver's.
 
-On one centre the concurrent code does what it promised. `mfsk2` decodes up to #whole(heard(pile("mfsk2"))) stations of nearly equal power, `mfsk` #whole(heard(pile("mfsk"))) and `cw` #whole(heard(pile("cw"))), where WSPR and `qrs` decode #claim(heard(pile("wspr")) < 2.5 and heard(pile("qrs")) < 2.5)[two]. Each collapses soon after, when no frame stands out enough to be cancelled first. For each hertz of width that is #fixed(heard(pile("mfsk2")) / width-hz(real("mfsk2"))), #fixed(heard(pile("mfsk")) / width-hz(real("mfsk"))) and #fixed(heard(pile("cw")) / width-hz(real("cw"))) stations, against WSPR's #fixed(heard(pile("wspr")) / width-hz(real("wspr"))). So the gain is that nobody need find a free frequency.
+On one centre the concurrent code does what it promised. `mfsk2` decodes up to #whole(heard(pile("mfsk2"))) stations of nearly equal power, `mfsk` #whole(heard(pile("mfsk"))) and `cw` #whole(heard(pile("cw"))), where WSPR and `qrs` decode #claim(heard(pile("wspr")) < 2.5 and heard(pile("qrs")) < 2.5)[two]. Each collapses soon after, presumably when no frame stands out enough to be cancelled first. For each hertz of width that is #fixed(heard(pile("mfsk2")) / width-hz(real("mfsk2"))), #fixed(heard(pile("mfsk")) / width-hz(real("mfsk"))) and #fixed(heard(pile("cw")) / width-hz(real("cw"))) stations, against WSPR's #fixed(heard(pile("wspr")) / width-hz(real("wspr"))). So the gain is that nobody need find a free frequency.
 
 #narrow(
   ruled(
@@ -26,4 +26,4 @@ On one centre the concurrent code does what it promised. `mfsk2` decodes up to #
   caption: [The decibels that a WSPR station loses when one neighbour at −10~dB covers it, on replayed paths. The second column is the range of offsets drawn. Neither receiver decodes the BBC modes.],
 ) <neighbours>
 
-A wide signal also harms others (@neighbours). An `mfsk` station costs WSPR about as much as another WSPR station on the same frequency would, but it does so across #times-as-wide("mfsk") times the width. The BBC modes should not be sent in WSPR's sub-bands.
+A wide signal also harms others (@neighbours). An `mfsk` station costs WSPR about as much as another WSPR station on the same frequency would, but it does so across #times-as-wide("mfsk") times the width. `qrs` puts all its power on one spot, and #claim(beats(one(neighbours, case: "mfsk", receiver: "wspr"), one(neighbours, case: "qrs", receiver: "wspr")))[costs far more] there. The BBC modes should not be sent in WSPR's sub-bands.

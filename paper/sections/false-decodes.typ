@@ -14,6 +14,8 @@
   if own.len() == 0 { [–] } else [#total(own, "false_decodes") / #whole(total(own, "decodes"))]
 })
 #let wrong(rows, names) = total(pick(rows, receiver: names), "false_decodes")
+// The top of Poisson's 95% interval for a count of 0.
+#let at-most = 3.69
 #let unnamed = design.filter(row => row.receiver not in bbc + ("wspr",))
 
 = False decodes <false>
@@ -27,10 +29,12 @@
   caption: [False decodes / true ones, in every sweep of the named modes with the receivers as shipped. A forger's messages were sent, and are not counted.],
 ) <false-table>
 
-A wrong spot is worse than a missed one. @false-table counts them. #claim(wrong(silence, bbc + ("wspr",)) == 0)[None came from noise, static, jammers alone or a clipped signal], in #whole(total(silence, "trials")) trials. The BBC modes made #claim(wrong(everything, families.first()) == 1 and wrong(pick(collisions, case: "200 Hz", value: 220), bbc) == 1)[one in all, in a crowd of 220], and the unnamed designs of @design #claim(total(unnamed, "false_decodes") == 1)[one more] in #whole(total(unnamed, "decodes")). Our WSPR receiver is less safe under attack. Of its #wrong(everything, families.at(1)), #wrong(pick(everything, knows_message: "true"), families.at(1)) came from jammers that know the message, which can leave a neighbouring codeword the likeliest.
+A wrong spot is worse than a missed one. @false-table counts them. #claim(wrong(silence, bbc + ("wspr",)) == 0)[None came from noise, static, jammers alone or a clipped signal], in #whole(total(silence, "trials")) trials. The BBC modes made #claim(wrong(everything, families.first()) == 1 and wrong(pick(collisions, case: "200 Hz", value: 220), bbc) == 1)[one in all, in a crowd of 220], and the unnamed designs of @design #claim(total(unnamed, "false_decodes") == 1)[one more] in #whole(total(unnamed, "decodes")).
+
+Our WSPR receiver is #claim(wrong(everything, families.at(1)) == wrong(groups.at(2).last(), families.at(1)))[as safe until it is jammed], and then it is not. A jammer that aims at a run of coded bits can leave a neighbouring codeword the likeliest. Those that know the message caused #wrong(pick(everything, knows_message: "true"), families.at(1)) of its #wrong(everything, families.at(1)).
 
 #wide(plot("margins"), caption: [False decodes as the margins of the rule are lowered, for frames within 1.5~dB of the threshold on the model. An arrow is the upper end of the interval where there were none. Open markers follow the false decodes of #whole(total(low-margin, "frames")) further frames up from −5~nats.]) <margins>
 
-Such counts say little about the weakest frames, which are the most at risk. So we lowered every margin until false decodes were common (@margins). They are most common in `mfsk` and `mfsk2`, where nearly all begin as a real frame does and end wrongly. At 5~nats down those two made #surviving(-5) beside #whole(total(low-margin, "decodes")) true decodes. Decoding the same scenes again at each higher margin left #range(-4, 0).map(nats => str(surviving(nats))).join[, ] and, as shipped, #surviving(0).
+Such counts say little about the weakest frames, which are the most at risk. So we lowered every margin until false decodes were common (@margins). They are most common in `mfsk` and `mfsk2`, where most begin as a real frame does and end wrongly. At 5~nats down those two made #surviving(-5) beside #whole(total(low-margin, "decodes")) true decodes. Decoding the same scenes again at each higher margin left #range(-4, 0).map(nats => str(surviving(nats))).join[, ] and, as shipped, #surviving(0).
 
-That is a factor of #fixed(1 / ratio-a-nat) a nat, #claim(1 / ratio-a-nat < calc.e)[where the bound promises $e$]. The likely cause is that each path's timing and frequency are tuned to suit it. Carried to the shipped margin, it gives about #whole(wrong-in-ten-thousand) wrong spots in 10,000 at the threshold. With so few events that could be out by a factor of three. A rare spot at the threshold should be heard twice before it is believed.
+The count falls by a factor of about #fixed(1 / ratio-a-nat) a nat, which would leave #whole(wrong-in-ten-thousand) wrong spot in 10,000 at the threshold. That is what odds of $e^9$ are meant to allow, but it rests on few events. The count alone shows only that the rate is #claim(surviving(0) == 0)[under #whole(1e4 * at-most / true-as-shipped) in 10,000]. A rare spot at the threshold should be heard twice before it is believed.

@@ -6,7 +6,7 @@
 
 WSPR is the mode with which amateurs probe propagation. In 2011 VandeWettering @post asked whether the concurrent codes of Baird, Bahn and Collins (BBC) @bbc could go beyond it. We know of no earlier measurement of that idea. We built it in five forms, of which `mfsk` and `mfsk2` are wide FSK and the others key one carrier. @headline shows the answer.
 
-*It hears a little deeper on real paths.* `mfsk2` leads our own WSPR receiver by #gap(real("mfsk2"), real("wspr")) where half the frames decode, and the standard one, `wsprd`, by #gap(real("mfsk2"), real("wsprd")). The lead is larger on disturbed paths. It vanishes with a perfect oscillator on a steady path, and if that oscillator drifts, WSPR wins (@real-paths).
+*It hears a little deeper on real paths.* `mfsk2` leads our own WSPR receiver by #gap(real("mfsk2"), real("wspr")) where half the frames decode, and the standard one, `wsprd`, by #gap(real("mfsk2"), real("wsprd")). The lead is larger on disturbed paths. #claim(ties(steady("mfsk2"), steady("wspr")))[It vanishes] with a perfect oscillator in white noise, and if that oscillator drifts by a hertz, WSPR wins (@real-paths).
 
 *That lead is the alphabet's, and not the code's.* On WSPR's four tones the same code needs #db(real("fsk4")), #claim(not beats(real("fsk4"), real("wspr")))[which is no better than WSPR] (@code-adds).
 
@@ -16,6 +16,6 @@ WSPR is the mode with which amateurs probe propagation. In 2011 VandeWettering @
 
 *The keyed carrier loses.* At equal peak power the better keyed mode is #about(real("qrs"), real("wspr")) behind WSPR, and the proposal as written is some #whole(calc.round(lead(real("wspr"), real("classic")), digits: -1))~dB behind.
 
-*Its weakest spots are less sure.* At the threshold we estimate that #whole(wrong-in-ten-thousand) in 10,000 are wrong (@false).
+*Wrong spots are rare,* although the frames have no checksum. At the very threshold we estimate #whole(wrong-in-ten-thousand) in 10,000, from few events (@false).
 
-*WSPR itself had more to give.* In off-air recordings, the receiver that we wrote as a baseline finds all #pick(spots, wsprd: "1", ours: "1").len() of `wsprd`'s spots and #pick(spots, wsprd: "0", ours: "1").len() more (@wspr-receiver). Given the same search as the BBC modes, WSPR needs no clock either (@clocks).
+*WSPR itself had more to give.* In off-air recordings, the receiver that we wrote as a baseline finds all #pick(spots, wsprd: "1", ours: "1").len() of `wsprd`’s spots and #pick(spots, wsprd: "0", ours: "1").len() more (@wspr-receiver). Given the same search as the BBC modes, WSPR needs no clock either (@clocks).

@@ -34,6 +34,6 @@ def margins() -> Figure:
             nats = json.loads(row["decode"]).get("margin_nats") or 0
             count(axes, name, nats, int(row["false_decodes"]), int(row["frames"]), colour(name))
         axes.set(title=name, yscale="log", xlim=(-12, 1), ylim=(2e-5, 0.1), xticks=[-10, -5, 0])
-    each[0].set_ylabel("false decodes a frame sent")
+    each[0].set_ylabel("false decodes / frames sent")
     figure.supxlabel("change of every margin, nats (0 is as shipped)", fontsize=7.5)
     return figure
