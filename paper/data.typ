@@ -95,6 +95,8 @@
 #let attacks = jam + confirm.filter(row => row.threshold != "") + rival-jam
 // WSPR is credited with whichever receiver bears more.
 #let wspr-jammed = (worst(attacks, "wspr"), worst(attacks, "wsprd")).sorted(key: level).last()
+#let informed(name) = worst(attacks, name, knows: "true")
+#let informed-lead-db = lead(informed("mfsk2"), informed("wspr"))
 
 // False decodes of mfsk and mfsk2 in 10,000 true ones at the threshold. Their count falls by a
 // steady ratio with each nat of margin, and that ratio carries it to the shipped margin.
@@ -104,6 +106,8 @@
   let shipped = pick(margins, receiver: ("mfsk", "mfsk2"), case: "near the threshold: margin_nats 0")
   total(low-margin, "frames") * total(shipped, "decodes") / total(shipped, "frames")
 }
+// 3.69 is the top of Poisson's 95% interval for a count of 0.
+#let most-in-ten-thousand = 1e4 * 3.69 / true-as-shipped
 #let wrong-in-ten-thousand = 1e4 * surviving(-5) * calc.pow(ratio-a-nat, 5) / true-as-shipped
 
 // Tables.

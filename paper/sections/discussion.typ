@@ -10,9 +10,10 @@ We found no soft-decision BBC decoder, but its parts are known. Spinal codes @sp
 
 - *Nothing has been on the air.* The paths and the WSPR recordings are real, but every BBC frame was simulated.
 - *The paths are few.* They come from strong stations on a few days. Other bands, years and latitudes will differ, and the lead in sensitivity depends on the mixture. A 6~Hz signal cannot show delay, so a replayed path fades all of a wide mode's tones together.
+- *The model is hard on WSPR,* since it has few calm paths. The jamming and design figures rest on it.
 - *The worst jammer is the worst that we thought of.* None follows the signal as it arrives, or overloads the receiver.
 - *We wrote both sides of the main comparison,* and tuned them on the simulator and recordings that test them. A better receiver for either waveform would move the results. FST4W and Q65 ran with their stock decoders.
 
 = Conclusion
 
-Can we go beyond WSPR? Not with a keyed carrier, and not in WSPR's width. With #times-as-wide("mfsk2") times that width, a concurrent code on FSK hears one to three decibels deeper on real paths, is far harder to jam, and lets stations share a frequency without planning. Those gains are mostly the width's and the alphabet's, and the code is a simple way to collect them. For a listener who only wants more spots, a better WSPR receiver gives much of the benefit with no new transmitter.
+Can we go beyond WSPR? Not with a keyed carrier, and hardly in WSPR's width. With #times-as-wide("mfsk2") times that width, a concurrent code on FSK hears as deep on calm paths and up to three decibels deeper on disturbed ones, is far harder to jam, and lets stations share a frequency without planning. Those gains are mostly the width's and the alphabet's, and the code is a simple way to collect them. For a listener who only wants more spots, a better WSPR receiver gives much of the benefit with no new transmitter, as long as nobody jams it.

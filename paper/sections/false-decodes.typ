@@ -14,8 +14,7 @@
   if own.len() == 0 { [–] } else [#total(own, "false_decodes") / #whole(total(own, "decodes"))]
 })
 #let wrong(rows, names) = total(pick(rows, receiver: names), "false_decodes")
-// The top of Poisson's 95% interval for a count of 0.
-#let at-most = 3.69
+#let short-run = pick(margins, receiver: ("mfsk", "mfsk2"), case: "near the threshold: margin_nats -5")
 #let unnamed = design.filter(row => row.receiver not in bbc + ("wspr",))
 
 = False decodes <false>
@@ -29,12 +28,12 @@
   caption: [False decodes / true ones, in every sweep of the named modes with the receivers as shipped. A forger's messages were sent, and are not counted.],
 ) <false-table>
 
-A wrong spot is worse than a missed one. @false-table counts them. #claim(wrong(silence, bbc + ("wspr",)) == 0)[None came from noise, static, jammers alone or a clipped signal], in #whole(total(silence, "trials")) trials. The BBC modes made #claim(wrong(everything, families.first()) == 1 and wrong(pick(collisions, case: "200 Hz", value: 220), bbc) == 1)[one in all, in a crowd of 220], and the unnamed designs of @design #claim(total(unnamed, "false_decodes") == 1)[one more] in #whole(total(unnamed, "decodes")).
+A wrong spot is worse than a missed one. @false-table counts them. #claim(wrong(silence, bbc + ("wspr",)) == 0)[None came from noise, static, jammers alone or a clipped signal], in #whole(total(silence, "trials")) trials. The BBC modes made #claim(wrong(everything, families.first()) == 1 and wrong(pick(collisions, case: "200 Hz", value: 220), bbc) == 1)[one in all, in a crowd of 220], and the unnamed designs of @design #claim(total(unnamed, "false_decodes") == 1)[one more] in #whole(total(unnamed, "decodes")). FST4W and Q65 made #claim(wrong(everything, ("fst4w", "q65")) == 0)[none] in #total(pick(everything, receiver: ("fst4w", "q65")), "decodes").
 
 Our WSPR receiver is #claim(wrong(everything, families.at(1)) == wrong(groups.at(2).last(), families.at(1)))[as safe until it is jammed], and then it is not. A jammer that aims at a run of coded bits can leave a neighbouring codeword the likeliest. Those that know the message caused #wrong(pick(everything, knows_message: "true"), families.at(1)) of its #wrong(everything, families.at(1)).
 
 #wide(plot("margins"), caption: [False decodes as the margins of the rule are lowered, for frames within 1.5~dB of the threshold on the model. An arrow is the upper end of the interval where there were none. Open markers follow the false decodes of #whole(total(low-margin, "frames")) further frames up from −5~nats.]) <margins>
 
-Such counts say little about the weakest frames, which are the most at risk. So we lowered every margin until false decodes were common (@margins). They are most common in `mfsk` and `mfsk2`, where most begin as a real frame does and end wrongly. At 5~nats down those two made #surviving(-5) beside #whole(total(low-margin, "decodes")) true decodes. Decoding the same scenes again at each higher margin left #range(-4, 0).map(nats => str(surviving(nats))).join[, ] and, as shipped, #surviving(0).
+Such counts say little about the weakest frames, which are the most at risk. So we lowered all the margins and odds of @receiver together, until false decodes were common (@margins). They are most common in `mfsk` and `mfsk2`, where most begin as a real frame does and end wrongly. At 5~nats down those two made #total(short-run, "false_decodes") beside #total(short-run, "decodes") true decodes, and in a longer run #surviving(-5) beside #whole(total(low-margin, "decodes")). Decoding that run's failures again at each higher margin left #range(-4, 0).map(nats => str(surviving(nats))).join[, ] and, as shipped, #surviving(0).
 
-The count falls by a factor of about #fixed(1 / ratio-a-nat) a nat, which would leave #whole(wrong-in-ten-thousand) wrong spot in 10,000 at the threshold. That is what odds of $e^9$ are meant to allow, but it rests on few events. The count alone shows only that the rate is #claim(surviving(0) == 0)[under #whole(1e4 * at-most / true-as-shipped) in 10,000]. A rare spot at the threshold should be heard twice before it is believed.
+The count falls by a factor of about #fixed(1 / ratio-a-nat) a nat, which would leave #whole(wrong-in-ten-thousand) wrong spot in 10,000 at the threshold. That is what odds of $e^9$ are meant to allow, but it rests on few events. The count alone shows only that the rate is #claim(surviving(0) == 0)[under #whole(most-in-ten-thousand) in 10,000]. A rare spot at the threshold should be heard twice before it is believed.

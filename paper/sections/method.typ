@@ -6,7 +6,7 @@
 
 *Trials.* Every trial is 12~kHz, 16-bit audio from one simulator, with a random message and frequency. A receiver gets the samples and nothing else. Modes that need UTC start on time, and the BBC modes anywhere in 8~s, unless we say otherwise.
 
-*Paths.* _Replayed_ paths were measured off the air (@real-paths). The jamming and design experiments use _the model_, a statistical one of such paths that needs no recordings. A _steady_ path has white noise alone and a perfect oscillator, and flatters every receiver.
+*Paths.* _Replayed_ paths were measured off the air (@real-paths). The experiments on jamming, designs and margins use _the model_, which needs no recordings. It draws each station's Doppler spread (0.4~Hz at the median), delay, slow fades, drift and clock error from the statistics of an earlier set of about 70 paths, which were more disturbed than these. A _steady_ path has white noise alone and a perfect oscillator, and flatters every receiver.
 
 *Baselines.* From WSJT-X 2.6.1 @wsjtx we run `wsprd` with no flags, FST4W-120 at depth 3 and Q65-120A at depth 1, each with no memory of calls. The last two make no search for drift, and Q65 has deeper settings that were too slow for us. FST4W carries WSPR's payload on 4 tones with an LDPC code. Q65 carries 77 bits on 65 tones with a repeat-accumulate code. On a steady path the three reach #threshold(steady("wsprd")), #threshold(steady("fst4w")) and #db(steady("q65")), against the published −31, −32.8 and −30.8~dB, which checks our scale to about a decibel.
 
