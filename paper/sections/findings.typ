@@ -16,6 +16,6 @@ WSPR is the mode with which amateurs probe propagation: each frame that is heard
 
 *The keyed carrier loses.* At equal peak power the better keyed mode is #about(real("qrs"), real("wspr")) behind WSPR, and the proposal as written is some #whole(calc.round(lead(real("wspr"), real("classic")), digits: -1))~dB behind.
 
-*Wrong spots are rare,* although the frames have no checksum. At the very threshold we extrapolate #whole(wrong-in-ten-thousand) in 10,000, and can show only that it is under #whole(most-in-ten-thousand) (@false).
+*Wrong spots are rare,* although the frames have no checksum. At the very threshold we extrapolate #whole(wrong-in-ten-thousand) in 10,000, and can show only that it is under #whole(most-in-ten-thousand) in 10,000 (@false).
 
 *WSPR itself had more to give.* In off-air recordings, the receiver that we wrote as a baseline finds all #pick(spots, wsprd: "1", ours: "1").len() of `wsprd`’s spots and #pick(spots, wsprd: "0", ours: "1").len() more (@wspr-receiver), though a jammer can make it print wrong ones. Given the same search as the BBC modes, WSPR needs no clock either (@clocks).
