@@ -90,7 +90,9 @@
 #let jammed(name, case) = one(jam, case: case, receiver: name)
 #let crowd(name, count, case: "200 Hz") = one(collisions, case: case, receiver: name, value: count)
 #let fullest(name, case: "200 Hz") = peak(pick(collisions, case: case, receiver: name))
-#let times-as-wide(name) = whole(width-hz(real(name)) / width-hz(real("wspr")))
+#let width-ratio(name) = width-hz(real(name)) / width-hz(real("wspr"))
+#let times-as-wide(name) = whole(width-ratio(name))
+#let width-gain-db(name) = ratio-db(width-ratio(name))
 // The search's own least thresholds are biased low, so these are its jammers on other trials.
 #let attacks = jam + confirm.filter(row => row.threshold != "") + rival-jam
 // WSPR is credited with whichever receiver bears more.

@@ -21,7 +21,7 @@ On one centre the concurrent code does what it promised. With powers within 3~dB
 #narrow(
   ruled(
     ([neighbour], [covers, Hz], [loss in `wspr`], [loss in `wsprd`]),
-    ("wspr", "mfsk", "mfsk2", "cw", "qrs").map(name => (raw(name), whole(json(bytes(one(neighbours, case: name).scene)).station.last().offset_hz.last() * 2), cost(name, "wspr"), cost(name, "wsprd"))),
+    ("wspr", "mfsk", "mfsk2", "cw", "qrs").map(name => (raw(name), whole(scene(one(neighbours, case: name)).station.last().offset_hz.last() * 2), cost(name, "wspr"), cost(name, "wsprd"))),
   ),
   caption: [The decibels that a WSPR station loses when one neighbour at −10~dB covers it, on replayed paths. The second column is the range of offsets drawn. Neither receiver decodes the BBC modes.],
 ) <neighbours>

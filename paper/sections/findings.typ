@@ -10,7 +10,7 @@ WSPR is the mode with which amateurs probe propagation: each frame that is heard
 
 *That gain is the alphabet's, and not the code's.* On WSPR's four tones the same code needs #db(real("fsk4")), #claim(not beats(real("fsk4"), real("wspr")))[which is no better than WSPR] (@code-adds).
 
-*It is much harder to jam.* Under the worst jammer that does not know the message, `mfsk2` bears #about(worst(attacks, "mfsk2"), wspr-jammed) more than WSPR, of which width alone would give #whole(ratio-db(width-hz(real("mfsk2")) / width-hz(real("wspr")))). One that has heard the message cuts that to #whole(informed-lead-db)~dB, and can forge spots in any mode (@jamming).
+*It is much harder to jam.* Under the worst jammer that does not know the message, `mfsk2` bears #about(worst(attacks, "mfsk2"), wspr-jammed) more than WSPR, of which width alone would give #whole(width-gain-db("mfsk2")). One that has heard the message cuts that to #whole(informed-lead-db)~dB, and can forge spots in any mode (@jamming).
 
 *It survives collisions, but a band holds no more of it.* One centre frequency carries #whole(heard(fullest("mfsk2", case: "one centre"))) `mfsk2` stations of nearly equal power. Yet 200~Hz saturates at #whole(heard(fullest("mfsk2"))) of them, and at #whole(heard(fullest("wspr-any"))) of WSPR. One strong `mfsk2` station costs the WSPR stations under it about #about(one(neighbours, case: "mfsk2", receiver: "wsprd"), real("wsprd")) in `wsprd` (@collisions).
 

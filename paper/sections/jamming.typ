@@ -6,7 +6,6 @@
   let rows = pick(attacks, case: case, receiver: name)
   if rows.len() == 0 { [–] } else { cell(least(..rows)) }
 }))
-#let width-gain-db(name) = ratio-db(width-hz(real(name)) / width-hz(real("wspr")))
 #let by-width(label, case) = (label, ..modes.map(name => fixed(level(jammed("wspr", case)) + width-gain-db(name), signed: true)))
 #let forger(js-db) = one(confirm, case: "the forger's curve", value: js-db)
 #let tail(name) = jammed(name, "noise on the tail")

@@ -18,7 +18,7 @@ If other stations and jammers can only add marks, every message that was sent su
 Every frame lasts 110.592~s and carries WSPR's 50 bits. First comes a _preamble_ of zeros, which the manual calls the lead. Its marks are the same for every message and serve as a sync word. The message bits are then spread evenly among more zeros, and a _tail_ of zeros protects the last of them. The hash is BLAKE3, chained so that one more bit costs one step. @mode-table and @waveforms show the modes.
 
 #let width(name) = {
-  let hz = float(one(replayed, receiver: name).width_hz)
+  let hz = width-hz(real(name))
   fixed(hz, digits: if hz < 10 { 1 } else { 0 })
 }
 #narrow(

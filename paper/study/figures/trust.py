@@ -25,11 +25,11 @@ def count(axes: Axes, name: str, nats: float, wrong: int, frames: int, face: str
 
 def margins() -> Figure:
     figure, each = panels(len(NAMES), PAGE_IN, 1.8, sharey=True)
+    followed = {row["receiver"]: int(row["frames"]) for row in load("low_margin")}
     for axes, name in zip(each, NAMES, strict=True):
-        endings = {int(row["margin_nats"]): row for row in load("endings", receiver=name)}
-        for nats, row in endings.items():
-            frames = int(load("low_margin", receiver=name)[0]["frames"])
-            count(axes, name, nats, int(row["false_decodes"]), frames, "white")
+        for row in load("endings", receiver=name):
+            nats = int(row["margin_nats"])
+            count(axes, name, nats, int(row["false_decodes"]), followed[name], "white")
         for row in load("margins", receiver=name):
             nats = json.loads(row["decode"]).get("margin_nats") or 0
             count(axes, name, nats, int(row["false_decodes"]), int(row["frames"]), colour(name))
