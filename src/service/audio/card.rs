@@ -74,8 +74,14 @@ fn find(name: &str, is_input: bool) -> Result<Device, AudioError> {
 }
 
 /// A dropout is no reason to close the device. A change to another one is.
+///
+/// A driver's own error may pass: ALSA's PulseAudio plugin gives EIO until its server first reports
+/// a latency. If it lasts, the samples stop, which both directions notice within seconds.
 fn is_fatal(error: &cpal::Error) -> bool {
-    !matches!(error.kind(), ErrorKind::Xrun | ErrorKind::RealtimeDenied)
+    !matches!(
+        error.kind(),
+        ErrorKind::Xrun | ErrorKind::RealtimeDenied | ErrorKind::BackendError
+    )
 }
 
 /// Runs a stream on a thread of its own, which some systems require, until the result is dropped.
@@ -199,7 +205,7 @@ impl Write for Player {
         if queue.samples.len() > self.most_queued {
             queue
                 .failure
-                .get_or_insert_with(|| "the audio output has stopped".into());
+                .get_or_insert_with(|| "it takes no more samples".into());
         }
         if let Some(cause) = &queue.failure {
             return Err(io::Error::other(cause.clone()));

@@ -63,6 +63,13 @@ impl Server {
         command
     }
 
+    /// With the sink plugged in, for the build that has cpal.
+    fn for_cpal() -> Self {
+        let server = Self::start(std::env::var_os("BBC_WITH_SOUND").expect("it names the program"));
+        server.pactl(PLUG_IN);
+        server
+    }
+
     fn station(&self, folder: &TempDir, keys: &str) -> Station {
         let mut own = self.client(Command::new(&self.2));
         Station::start(
@@ -157,8 +164,44 @@ fn a_frame_crosses_a_sound_server_whose_device_went_and_came_back() {
 #[test]
 #[ignore = "needs pulseaudio, libasound2-plugins and BBC_WITH_SOUND, a bbc built with --features sound, and takes over two minutes"]
 fn a_frame_goes_out_and_comes_in_through_cpal() {
-    let server = Server::start(std::env::var_os("BBC_WITH_SOUND").expect("it names the program"));
-    server.pactl(PLUG_IN);
+    let server = Server::for_cpal();
     assert!(server.devices().contains("input = \"card:"));
     exchange(&server, ["default"; 2], |_| ());
+}
+
+/// ALSA's PulseAudio plugin reports an error on many openings, and then plays.
+#[test]
+#[ignore = "needs pulseaudio, libasound2-plugins and BBC_WITH_SOUND, a bbc built with --features sound"]
+fn cpal_plays_at_every_opening_and_notices_when_its_server_ends() {
+    let (server, folder) = (Server::for_cpal(), tempfile::tempdir().unwrap());
+    let keys = format!(
+        "{IDENTITY}power = 23\ninput = 'default'\n[transmit]\nshare = 0\noutput = 'default'\n\
+         ptt = 'vox'\nsend.mfsk2 = '14.0975MHz'"
+    );
+    let station = server.station(&folder, &keys);
+    let notes = || fs::read_to_string(&station.notes).unwrap();
+    let tune = |seconds: u32, count: usize| {
+        let request = format!("POST /api/tune?seconds={seconds}");
+        within(30, || {
+            (station.ask(&request, "", b"").0 == 200).then_some(())
+        });
+        within(30, || {
+            (notes().matches("Tuning").count() == count).then_some(())
+        });
+    };
+    const OPENINGS: usize = 20;
+    (1..=OPENINGS).for_each(|count| tune(1, count));
+    tune(30, OPENINGS + 1);
+    assert!(!notes().contains("audio output"));
+
+    within(30, || {
+        server
+            .pactl("list short sink-inputs")
+            .contains('\t')
+            .then_some(())
+    });
+    station.await_status("level", "db");
+    drop(server);
+    station.await_status("warnings", "the audio output has gone");
+    station.await_status("receiving", "Waiting for the audio input");
 }
