@@ -4,18 +4,19 @@
 use std::path::Path;
 use std::{fs, io};
 
-const SOURCES: [&str; 11] = [
+const SOURCES: [&str; 12] = [
     "designs",
     "src/message",
     "src/code",
     "src/dsp",
-    "src/modes",
+    "src/design",
+    "src/receiver",
     "src/channel",
-    "src/sweep/radio/receiver.rs",
-    "src/sweep/radio/rival.rs",
-    "src/sweep/radio/score.rs",
-    "src/sweep/radio/trial.rs",
-    "src/sweep/radio/wsprd.rs",
+    "src/sweep/run/receiver.rs",
+    "src/sweep/rivals/mod.rs",
+    "src/sweep/run/score.rs",
+    "src/sweep/run/trial.rs",
+    "src/sweep/rivals/wsprd.rs",
 ];
 
 fn main() -> io::Result<()> {

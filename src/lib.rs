@@ -31,24 +31,27 @@ pub mod dsp;
 
 pub mod code;
 
+mod design;
+
+mod receiver;
+
 pub mod modes;
 
 pub mod channel;
-
-#[cfg(feature = "cli")]
-mod sounding;
 
 #[cfg(feature = "cli")]
 mod io;
 #[cfg(feature = "cli")]
 mod plot;
 #[cfg(feature = "cli")]
-mod station;
+mod rig;
+#[cfg(feature = "cli")]
+mod spots;
 #[cfg(feature = "cli")]
 mod sweep;
 
 #[cfg(feature = "station")]
-mod service;
+mod station;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

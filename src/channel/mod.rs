@@ -34,6 +34,8 @@ mod outside;
 mod path;
 mod render;
 pub(crate) mod scene;
+#[cfg(feature = "cli")]
+pub(crate) mod sounding;
 mod station;
 
 #[cfg(test)]

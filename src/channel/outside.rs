@@ -3,8 +3,8 @@
 use std::f64::consts::TAU;
 
 use super::SceneError;
+use crate::design::{Transmission, Waveform};
 use crate::dsp::{AUDIO_RATE_HZ, Complex32, analytic, phasor};
-use crate::modes::{Transmission, Waveform};
 
 /// A frame begins and ends where its envelope passes this share of its peak.
 const EDGE_SHARE: f32 = 0.25;

@@ -13,9 +13,10 @@ use super::station::Transmitter;
 use super::{
     Draw, Materials, SceneError, SentFrame, Stock, from_db, noise, room_for, sample_range, silence,
 };
+use crate::design::Waveform;
 use crate::dsp::AUDIO_RATE_HZ;
 use crate::dsp::stats::to_db;
-use crate::modes::{DEFAULT_CENTRE_HZ, Waveform};
+use crate::modes::DEFAULT_CENTRE_HZ;
 
 /// The amplitude, against full scale, of unit power, unless the peak needs less.
 const USUAL_GAIN: f32 = 0.02;

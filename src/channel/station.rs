@@ -11,10 +11,11 @@ use super::outside::Polar;
 use super::path::{Oscillator, Route, restart_marks};
 use super::scene::{Scene, Station};
 use super::{Materials, Outside, SceneError, Stock, from_db};
+use crate::design::{Transmission, Waveform};
 use crate::dsp::stats::to_db;
 use crate::dsp::{AUDIO_RATE_HZ, phasor};
 use crate::message::Message;
-use crate::modes::{Mode, Schedule, Transmission, Waveform};
+use crate::modes::{Mode, Schedule};
 
 /// Why a frame is in a scene.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]

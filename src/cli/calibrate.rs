@@ -9,9 +9,9 @@ use serde_json::json;
 
 use super::note;
 use crate::io::recording::read_audio;
-use crate::station::dial_fit::{self, Fit, Pair};
-use crate::station::frequency::Frequency;
-use crate::station::tone;
+use crate::rig::dial_fit::{self, Fit, Pair};
+use crate::rig::frequency::Frequency;
+use crate::rig::tone;
 
 const MAX_RECORDING_S: f64 = 600.0;
 /// Above mains hum, and below the edge of 12 kHz audio.

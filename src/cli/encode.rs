@@ -12,8 +12,8 @@ use crate::io::schedule::{Frame, SMALL_EEPROM_BYTES};
 use crate::message::{FrameLength, Message};
 use crate::modes::{DEFAULT_CENTRE_HZ, Mode, Schedule};
 use crate::plot;
-use crate::station::frequency::audio_hz;
-use crate::station::power;
+use crate::rig::frequency::audio_hz;
+use crate::rig::power;
 
 const MAX_ID_CHARS: usize = 20;
 

@@ -9,12 +9,12 @@ use anyhow::Context;
 use super::note;
 use super::receive::{Calls, Options, Printer, ReportOptions, Reporter, explain, warn_cut_short};
 use crate::io::recording::{Recording, STANDARD_INPUT};
-use crate::modes::scan::Found;
 use crate::modes::{DecodeSettings, FRAME_S};
-use crate::station::receive::clock::system_clock;
-use crate::station::receive::heard::Setting;
-use crate::station::receive::listen::{Event, Listener};
-use crate::station::receive::log::Log;
+use crate::receiver::scan::Found;
+use crate::spots::clock::system_clock;
+use crate::spots::heard::Setting;
+use crate::spots::listen::{Event, Listener};
+use crate::spots::log::Log;
 
 const INPUT_NAME: &str = "standard input";
 /// What a shell reports for a program that Ctrl-C ended.

@@ -10,13 +10,13 @@ use anyhow::ensure;
 use super::receive::{Input, warn_cut_short};
 use super::{is_closed_pipe, note};
 use crate::channel::MeasuredPath;
+use crate::channel::sounding::{Unfit, sound};
 use crate::dsp::AUDIO_RATE_HZ;
 use crate::dsp::stats::quantile;
 use crate::io::path_file::{self, MAX_PATHS, Summary};
-use crate::modes::scan::{Scanner, WsprSearch};
 use crate::modes::{DEFAULT_CENTRE_HZ, DecodeSettings, FRAME_S, Mode, Spot};
 use crate::plot::{self, paths::PathGallery};
-use crate::sounding::{Unfit, sound};
+use crate::receiver::scan::{Scanner, WsprSearch};
 use crate::sweep::Table;
 
 /// Audio kept from before a scan, for the frames that it was the first to hold whole.

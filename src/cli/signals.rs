@@ -1,6 +1,6 @@
 //! Signals become requests to stop, so that none ends the program with the key down.
 
-use crate::station::keying::Stop;
+use crate::rig::keying::Stop;
 
 /// Call this before starting any thread: threads inherit which signals are blocked.
 #[cfg(unix)]

@@ -9,8 +9,8 @@ use std::time::Duration;
 
 use super::receive::{Format, Printer};
 use super::{Stdout, note, signals};
-use crate::service::config::Config;
-use crate::service::{News, Service, audio};
+use crate::station::config::Config;
+use crate::station::{News, Service, audio};
 
 /// The longest that a signal goes unnoticed.
 const NAP: Duration = Duration::from_millis(20);

@@ -13,9 +13,9 @@ use indicatif::FormattedDuration;
 use super::simulate::require_wav;
 use super::{note, status};
 use crate::plot::Size;
-use crate::sweep::radio::{Choices, Replay, stop_programs};
-use crate::sweep::study::replot;
-use crate::sweep::{BUILT_IN, Experiment, Options, Progress, Shard};
+use crate::sweep::bare::replot;
+use crate::sweep::radio::{Choices, Replay};
+use crate::sweep::{BUILT_IN, Experiment, Options, Progress, Shard, stop_programs};
 
 const DEFAULT_OUT: &str = "results";
 /// How often progress is logged when standard error is not a terminal.

@@ -7,7 +7,8 @@ use toml::de::DeValue;
 use super::file::{FileError, read_text};
 use super::toml_file::{Mistake, Node, TomlFile};
 use crate::channel::SceneError;
-use crate::modes::{DesignError, Keys, Mode, ModeError};
+use crate::design::Keys;
+use crate::modes::{DesignError, Mode, ModeError};
 
 /// A hundred times a design with comments.
 const MAX_BYTES: u64 = 64 << 10;

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::file::{FileError, read_text, write_atomic};
+use crate::channel::sounding::Sounding;
 use crate::channel::{MAX_PATH_PPM, MeasuredPath};
 use crate::dsp::stats::rounded;
 use crate::dsp::{Complex32, energy};
-use crate::sounding::Sounding;
 
 /// The version of the format.
 const VERSION: u32 = 1;

@@ -1,11 +1,137 @@
-//! Running a station: keying, listening and reporting.
+//! `bbc station`: a receiver, a beacon, a collector and their page, each on threads of its own.
+//!
+//! They meet in two places: the [`Store`] holds what must last, and the [`Board`] what is so now.
 
-pub(crate) mod bands;
-pub(crate) mod calibration;
-pub(crate) mod dial_fit;
-pub(crate) mod frequency;
-pub(crate) mod keying;
-pub(crate) mod power;
-pub(crate) mod receive;
-pub(crate) mod report;
-pub(crate) mod tone;
+mod archive;
+pub(crate) mod audio;
+mod beacon;
+mod board;
+mod collect;
+pub(crate) mod config;
+mod demo;
+mod dial;
+mod geo;
+mod receiver;
+mod store;
+mod waterfall;
+mod web;
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::mpsc::Receiver;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
+
+use beacon::Control;
+use board::Board;
+pub(crate) use board::News;
+use config::Config;
+use store::{Store, StoreError};
+
+use crate::spots::clock::system_clock;
+
+/// Why the station cannot start. Once it runs, a fault is a warning.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ServiceError {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("cannot listen on {address} ({cause}): choose another with {flag}")]
+    Bind {
+        address: SocketAddr,
+        flag: &'static str,
+        cause: io::Error,
+    },
+    #[error("cannot make a folder for the demonstration: {0}")]
+    Demo(io::Error),
+}
+
+/// What every part of the station may see.
+struct Shared {
+    config: Config,
+    board: Board,
+    store: Store,
+    control: Control,
+    /// Tells a page that the station has been restarted.
+    started_s: f64,
+    /// Held while the page has a recording decoded, or a frame made. One at a time is enough.
+    decoding: Mutex<()>,
+    encoding: Mutex<()>,
+}
+
+pub(crate) struct Service {
+    shared: Arc<Shared>,
+    /// The threads that have something to finish, the beacon's first.
+    workers: Vec<JoinHandle<()>>,
+    /// The page, with any token that it needs.
+    pub(crate) url: String,
+    pub(crate) collector: Option<SocketAddr>,
+    _demo_folder: Option<tempfile::TempDir>,
+}
+
+impl Service {
+    /// Everything that can be refused comes before anything that could key a transmitter.
+    pub(crate) fn start(mut config: Config) -> Result<(Self, Receiver<News>), ServiceError> {
+        let demo_folder = config.is_demo.then(tempfile::tempdir).transpose();
+        let demo_folder = demo_folder.map_err(ServiceError::Demo)?;
+        if let Some(folder) = &demo_folder {
+            config = demo::config(config, folder.path());
+        }
+        let server = web::Server::bind(&config.page)?;
+        let sockets = config.collect.map(collect::Sockets::bind).transpose()?;
+        let (board, news) = Board::new(config.search_hz);
+        let (store, writer) = Store::open(&config.database)?;
+        let shared = Arc::new(Shared {
+            control: Control::new(config.beacon.is_some()),
+            started_s: now_s(),
+            decoding: Mutex::default(),
+            encoding: Mutex::default(),
+            config,
+            board,
+            store,
+        });
+        spawn(&shared, |shared| writer.run(&shared.board));
+        let collector = sockets.map(|sockets| sockets.serve(&shared));
+        let workers = match shared.config.is_demo {
+            true => vec![demo::start(&shared)],
+            false => vec![spawn(&shared, beacon::run), spawn(&shared, receiver::run)],
+        };
+        let service = Self {
+            url: server.serve(&shared),
+            collector,
+            shared,
+            workers,
+            _demo_folder: demo_folder,
+        };
+        Ok((service, news))
+    }
+
+    /// Lifts the key, decodes the pending audio, and stores and sends what is left.
+    /// Returns whether PTT is surely off.
+    pub(crate) fn finish(self) -> bool {
+        self.shared.control.close();
+        for worker in self.workers {
+            // A panic has been printed, and has lifted the key.
+            let _ = worker.join();
+        }
+        self.shared.store.settle();
+        // An upload's decoder and its file go with it.
+        drop(lock(&self.shared.decoding));
+        self.shared.board.tell(News::End);
+        !self.shared.board.state().is_on_air
+    }
+}
+
+fn spawn(shared: &Arc<Shared>, work: impl FnOnce(&Arc<Shared>) + Send + 'static) -> JoinHandle<()> {
+    let shared = Arc::clone(shared);
+    thread::spawn(move || work(&shared))
+}
+
+/// One thread's panic must not take the Stop button with it.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Seconds since 1970.
+fn now_s() -> f64 {
+    system_clock()().utc_s
+}

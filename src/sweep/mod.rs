@@ -3,13 +3,15 @@
 //! An experiment is a TOML file whose `kind` picks the module that reads and runs it. Each kind
 //! gets the file and the [`Options`], writes its results, and returns a [`Report`].
 
+pub(crate) mod bare;
 mod built_in;
 mod error;
-mod latex;
+mod plan;
 pub(crate) mod radio;
 mod report;
+mod rivals;
+mod run;
 pub(crate) mod stats;
-pub(crate) mod study;
 
 use std::path::{Path, PathBuf};
 
@@ -17,8 +19,9 @@ use serde::Deserialize;
 
 pub(crate) use built_in::BUILT_IN;
 pub(crate) use error::SweepError;
-pub(crate) use radio::Shard;
 pub(crate) use report::{Report, Table, write_csv};
+pub(crate) use rivals::program::stop_programs;
+pub(crate) use run::lane::Shard;
 
 use crate::io::toml_file::TomlFile;
 use crate::plot::Size;
@@ -105,8 +108,8 @@ impl Experiment {
         }
         match kind {
             Kind::Radio => radio::run(self, options, progress),
-            Kind::Density => study::density(self, options, progress),
-            Kind::Hashes => study::hashes(self, options, progress),
+            Kind::Density => bare::density(self, options, progress),
+            Kind::Hashes => bare::hashes(self, options, progress),
         }
     }
 }

@@ -9,10 +9,11 @@ use rand::{Rng, RngExt};
 use super::{Attack, JammerKind};
 use crate::channel::fading::overlap;
 use crate::channel::{Outside, Role, SceneError, SentFrame};
+use crate::design::{Transmission, Waveform};
 use crate::dsp::stats::{sort_rising, to_db};
 use crate::dsp::{AUDIO_RATE_HZ, Complex32, phasor};
 use crate::message::{Message, Payload};
-use crate::modes::{FRAME_S, Interval, Schedule, Transmission, Waveform};
+use crate::modes::{FRAME_S, Interval, Schedule};
 
 impl Attack<'_> {
     /// Adds the streams of marks to `signal`, and returns the messages that they forge.

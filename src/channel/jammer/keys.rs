@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::channel::check::{Checked, MAX_LEVEL_DB, limit, limit_draw, limit_oscillator, require};
 use crate::channel::scene::Station;
 use crate::channel::{Draw, PathName, Scene, SceneError};
+use crate::design::Parts;
 use crate::dsp::AUDIO_RATE_HZ;
-use crate::modes::Parts;
 
 const MAX_OFFSET_HZ: f64 = 3000.0;
 const SHORTEST_PULSE_S: f64 = 0.001;

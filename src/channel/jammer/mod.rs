@@ -19,9 +19,9 @@ use super::{
     Draw, Materials, PathName, Role, SceneError, SentFrame, Stock, from_db, mean_power,
     sample_range, silence,
 };
+use crate::design::Waveform;
 use crate::dsp::stats::to_db;
 use crate::dsp::{AUDIO_RATE_HZ, analytic, phasor};
-use crate::modes::Waveform;
 
 /// The rise and fall of a pulse, unless the pulse is too short for it.
 const EDGE_S: f64 = 0.005;

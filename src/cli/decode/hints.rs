@@ -4,9 +4,9 @@ use std::path::Path;
 
 use super::Args;
 use crate::io::recording::Recording;
-use crate::modes::scan::{Scanner, WsprSearch};
 use crate::modes::{FRAME_S, Mode, Stage};
-use crate::station::keying::nearest_window;
+use crate::receiver::scan::{Scanner, WsprSearch};
+use crate::rig::keying::nearest_window;
 
 /// The look at the mirror image allows for a crystal's error, which keeps it cheap.
 const MIRROR_CLOCK_PPM: f64 = 200.0;

@@ -4,9 +4,9 @@ use std::io;
 
 use crate::cli::note;
 use crate::cli::receive::{Format, Printer};
+use crate::design::wspr::STARTS_S;
 use crate::io::recording::Part;
-use crate::modes::wspr::STARTS_S;
-use crate::station::receive::heard::Heard;
+use crate::spots::heard::Heard;
 
 pub(super) struct Ledger {
     printer: Printer,

@@ -13,10 +13,10 @@ use anyhow::ensure;
 
 use super::receive::{Calls, Options, Picture, explain, warn_cut_short};
 use super::{is_closed_pipe, note, status};
+use crate::design::wspr::nearest_slot;
 use crate::io::recording::{Recording, runs};
-use crate::modes::scan::{Scanner, SlotPhase};
-use crate::modes::wspr::nearest_slot;
 use crate::plot;
+use crate::receiver::scan::{Scanner, SlotPhase};
 use ledger::Ledger;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(5);

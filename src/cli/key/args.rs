@@ -7,9 +7,9 @@ use clap::{ArgGroup, value_parser};
 use crate::cli::encode::FrameArgs;
 use crate::io::schedule::morse::MAX_WPM;
 use crate::modes::DEFAULT_CENTRE_HZ;
-use crate::station::bands::Centre;
-use crate::station::calibration::Calibration;
-use crate::station::frequency::audio_hz;
+use crate::rig::bands::Centre;
+use crate::rig::calibration::Calibration;
+use crate::rig::frequency::audio_hz;
 
 const MIN_FRACTION: f64 = 0.01;
 const OUTPUT: &str = "Output";

@@ -15,8 +15,8 @@ use super::encode::identification;
 use super::{note, signals};
 use crate::io::schedule::{self, AUDIO_LEVEL, Frame};
 use crate::message::Message;
-use crate::station::frequency::Frequency;
-use crate::station::keying::{
+use crate::rig::frequency::Frequency;
+use crate::rig::keying::{
     self, Burst, Clock, EdgeOutput, KeyError, Outlet, Output, PcmOutput, Plan, Rig, RigMode,
     SerialLine, Shaping, SimulatedClock, Stop, Switch, SystemClock, Transmitter,
 };

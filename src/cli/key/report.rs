@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::cli::note;
-use crate::station::keying::{Burst, Progress, Timing};
+use crate::rig::keying::{Burst, Progress, Timing};
 
 /// A soft receiver shrugs off this share of misplaced edges. In `classic` one can be fatal.
 const TOLERATED_SHARE: f64 = 0.01;

@@ -18,7 +18,7 @@ use super::note;
 use crate::io::recording::Tuning;
 use crate::message::CallTable;
 use crate::modes::{Miss, Mode};
-use crate::station::receive::calls;
+use crate::spots::calls;
 
 /// The call table, and the file that keeps it between runs.
 pub(super) struct Calls {

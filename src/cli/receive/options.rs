@@ -8,12 +8,12 @@ use super::Input;
 use super::print::Format;
 use crate::io::design;
 use crate::io::recording::{ReadOptions, Recording};
-use crate::modes::scan::{ScanError, Scanner, WsprSearch};
 use crate::modes::{DEFAULT_CENTRE_HZ, DecodeSettings, Mode, Stage};
-use crate::station::bands;
-use crate::station::calibration::Calibration;
-use crate::station::frequency::{Frequency, offset_hz};
-use crate::station::receive::heard::Setting;
+use crate::receiver::scan::{ScanError, Scanner, WsprSearch};
+use crate::rig::bands;
+use crate::rig::calibration::Calibration;
+use crate::rig::frequency::{Frequency, offset_hz};
+use crate::spots::heard::Setting;
 
 const SEARCH: &str = "Search";
 const OUTPUT: &str = "Output";

@@ -7,7 +7,7 @@ use crate::modes::{DecodeSettings, Spot};
 use crate::plot;
 use crate::plot::spectrogram::Spectrogram;
 use crate::plot::waterfall::Waterfall;
-use crate::station::receive::heard::Heard;
+use crate::spots::heard::Heard;
 
 /// Room beyond the span for the half of a signal that lies outside its centre, and its label.
 const MARGIN_HZ: f64 = 50.0;

@@ -4,8 +4,8 @@ use std::io::{self, Write};
 
 use crate::cli::Stdout;
 use crate::dsp::stats::sort_rising;
-use crate::station::receive::heard::{Heard, round};
-use crate::station::receive::utc;
+use crate::spots::heard::{Heard, round};
+use crate::spots::utc;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(in crate::cli) enum Format {

@@ -8,12 +8,12 @@ use anyhow::{Context, ensure};
 use super::Options;
 use crate::cli::note;
 use crate::modes::Mode;
-use crate::station::receive::heard::Heard;
-use crate::station::receive::log::Log;
-use crate::station::report::pskreporter::{DEFAULT_ADDRESS, PskReporter};
-use crate::station::report::upload::Uploads;
-use crate::station::report::wsprnet::{DEFAULT_URL, WsprNet};
-use crate::station::report::{Report, Station};
+use crate::spots::heard::Heard;
+use crate::spots::log::Log;
+use crate::spots::report::pskreporter::{DEFAULT_ADDRESS, PskReporter};
+use crate::spots::report::upload::Uploads;
+use crate::spots::report::wsprnet::{DEFAULT_URL, WsprNet};
+use crate::spots::report::{Report, Station};
 
 /// How long uploads may hold up the exit.
 const PATIENCE: Duration = Duration::from_secs(15);

@@ -1,0 +1,376 @@
+//! Decoding audio of any length through a sliding window.
+//!
+//! Each scan asks the receivers for the frames that start in a new stretch of time. It gives them
+//! those frames whole, with some audio either side so that overlapping frames can be cancelled.
+
+mod slots;
+
+pub(crate) use slots::SlotPhase;
+use slots::{Run, Slots};
+
+use super::{DecodeSettings, Decoded, Miss, Request, Spot, Window, WsprTiming};
+use crate::design::{FRAME_S, Mode, ModeError};
+use crate::dsp::AUDIO_RATE_HZ;
+use crate::dsp::stats::{sort_falling, sort_rising};
+
+// These four are stretched by the slow-down factor.
+/// The longest audio in one call, which sets the memory in use.
+const WINDOW_S: f64 = 330.0;
+/// Audio either side of the wanted frames. Receivers find frames of which this much is missing.
+const CONTEXT_S: f64 = 35.0;
+/// Neighbouring scans share this much, as they measure a start slightly differently.
+const OVERLAP_S: f64 = 1.0;
+/// The least new audio that is worth a scan of a live stream.
+const HOP_S: f64 = 15.0;
+
+/// Caps the window of slowed frames at 144 MB a track.
+const MAX_WINDOW_S: f64 = 3000.0;
+/// Caps all the tracks together at 400 MB.
+const MAX_SAMPLES: f64 = 1e8;
+/// When the slots first fail, their frames may have come this long before the new starts.
+const OFF_SLOT_LOOK_BACK_S: f64 = 20.0;
+/// The search outside the slots allows for sound cards, not for free-running keyers.
+const OFF_SLOT_CLOCK_PPM: f64 = 200.0;
+
+/// Where WSPR frames are looked for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum WsprSearch {
+    /// In the slots, and at every start while they fail.
+    Auto,
+    /// In the slots alone.
+    Slots,
+    /// At every start and clock rate, like the BBC modes.
+    Any,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ScanError {
+    #[error(transparent)]
+    Settings(#[from] ModeError),
+    #[error("{0} channels are too many to decode at once: choose one with --channel")]
+    TooManyTracks(usize),
+}
+
+/// A frame, timed from the start of the whole audio, and the track in which it was strongest.
+#[derive(Debug, Clone)]
+pub(crate) struct TrackSpot {
+    pub(crate) spot: Spot,
+    pub(crate) track: usize,
+}
+
+/// What one scan adds.
+#[derive(Debug, Default)]
+pub(crate) struct Found {
+    /// In order of start.
+    pub(crate) spots: Vec<TrackSpot>,
+    pub(crate) cut_short: Vec<Mode>,
+    pub(crate) misses: Vec<Miss>,
+}
+
+type Receiver = fn(&[f32], &Request) -> Decoded;
+
+pub(crate) struct Scanner {
+    settings: DecodeSettings,
+    wspr: WsprSearch,
+    slots: Slots,
+    receiver: Receiver,
+    tracks: Vec<Vec<f32>>,
+    /// The samples that came before those in `tracks`.
+    dropped: u64,
+    /// Earlier starts have been searched. `None` before the first scan.
+    searched_s: Option<f64>,
+    /// Frames that the next scan may find again.
+    recent: Vec<Spot>,
+}
+
+impl Scanner {
+    pub(crate) fn new(
+        settings: DecodeSettings,
+        wspr: WsprSearch,
+        tracks: usize,
+    ) -> Result<Self, ScanError> {
+        let mut scanner = Self::of_one_track(settings, wspr)?;
+        if tracks as f64 * scanner.window_s() * AUDIO_RATE_HZ > MAX_SAMPLES {
+            return Err(ScanError::TooManyTracks(tracks));
+        }
+        scanner.tracks.resize(tracks, Vec::new());
+        Ok(scanner)
+    }
+
+    pub(super) fn of_one_track(
+        settings: DecodeSettings,
+        wspr: WsprSearch,
+    ) -> Result<Self, ModeError> {
+        settings.check()?;
+        Ok(Self {
+            // A slowed frame does not fit a slot.
+            wspr: if settings.slow > 1 {
+                WsprSearch::Any
+            } else {
+                wspr
+            },
+            settings,
+            slots: Slots::new(-CONTEXT_S),
+            receiver: super::receive,
+            tracks: vec![Vec::new()],
+            dropped: 0,
+            searched_s: None,
+            recent: Vec::new(),
+        })
+    }
+
+    pub(crate) fn set_phase(&mut self, phase: SlotPhase) {
+        self.slots.phase = phase;
+    }
+
+    /// Adds the same length of audio to each track.
+    pub(crate) fn push(&mut self, block: &[impl AsRef<[f32]>]) {
+        for (track, samples) in self.tracks.iter_mut().zip(block) {
+            track.extend_from_slice(samples.as_ref());
+        }
+    }
+
+    /// The length of all the audio so far.
+    pub(crate) fn end_s(&self) -> f64 {
+        (self.dropped + self.tracks[0].len() as u64) as f64 / AUDIO_RATE_HZ
+    }
+
+    /// No later scan finds a frame that starts before this.
+    pub(crate) fn settled_s(&self) -> f64 {
+        self.first_s() - self.context_s()
+    }
+
+    /// Whether the window has no room for more.
+    pub(crate) fn is_full(&self) -> bool {
+        self.end_s() - self.first_s() >= self.window_s()
+    }
+
+    /// Whether a listener has waited long enough.
+    pub(crate) fn is_due(&self) -> bool {
+        let complete_s = self.end_s() - self.frame_s();
+        let searched_s = self.searched_s.unwrap_or(-self.context_s());
+        complete_s - searched_s >= HOP_S * self.slow() || self.ready_slots(complete_s).is_some()
+    }
+
+    /// Finds the frames that are complete, and lets go of audio that is no longer needed.
+    /// Call it when the scanner is full or due.
+    pub(crate) fn scan(&mut self) -> Found {
+        let after_s = if self.is_full() {
+            self.context_s()
+        } else {
+            0.0
+        };
+        let until_s = self.end_s() - self.frame_s() - after_s;
+        let until_s = until_s.max(self.searched_s.unwrap_or(f64::MIN));
+        let found = self.search(until_s);
+        let unneeded = self.index(until_s - self.context_s());
+        for track in &mut self.tracks {
+            track.drain(..unneeded);
+        }
+        self.dropped += unneeded as u64;
+        let oldest_s = until_s - self.window_s();
+        self.recent.retain(|spot| spot.start_s > oldest_s);
+        found
+    }
+
+    /// Finds what it can of the frames that are not complete. Later scans search for them again.
+    pub(crate) fn look_ahead(&mut self) -> Found {
+        let progress = (self.searched_s, self.slots);
+        let found = self.search(f64::INFINITY);
+        (self.searched_s, self.slots) = progress;
+        found
+    }
+
+    /// Finds the remaining frames, at the end of the audio.
+    pub(crate) fn finish(&mut self) -> Found {
+        self.search(f64::INFINITY)
+    }
+
+    fn slow(&self) -> f64 {
+        f64::from(self.settings.slow)
+    }
+
+    fn first_s(&self) -> f64 {
+        self.dropped as f64 / AUDIO_RATE_HZ
+    }
+
+    /// The index in `tracks` that is nearest to a time.
+    fn index(&self, time_s: f64) -> usize {
+        (((time_s - self.first_s()) * AUDIO_RATE_HZ) as usize).min(self.tracks[0].len())
+    }
+
+    /// The audio needed after the last wanted start.
+    fn frame_s(&self) -> f64 {
+        (FRAME_S * (1.0 + self.settings.clock_ppm * 1e-6) + OVERLAP_S) * self.slow()
+    }
+
+    fn window_s(&self) -> f64 {
+        (WINDOW_S * self.slow()).min(MAX_WINDOW_S)
+    }
+
+    /// Shrinks in a capped window, so that at least half the spare room is for new starts.
+    fn context_s(&self) -> f64 {
+        (CONTEXT_S * self.slow()).min((self.window_s() - self.frame_s()) / 4.0)
+    }
+
+    fn uses_slots(&self) -> bool {
+        self.wspr != WsprSearch::Any && self.settings.modes.contains(&Mode::Wspr)
+    }
+
+    fn ready_slots(&self, until_s: f64) -> Option<Run> {
+        self.slots.ready(until_s).filter(|_| self.uses_slots())
+    }
+
+    /// Finds the frames that start before `until_s`, and WSPR off the slots too if they fail.
+    fn search(&mut self, until_s: f64) -> Found {
+        let overlap_s = OVERLAP_S * self.slow();
+        let from_s = self
+            .searched_s
+            .replace(until_s)
+            .unwrap_or(f64::NEG_INFINITY);
+        let (end_s, starts_s) = (self.end_s(), from_s - overlap_s..until_s + overlap_s);
+        let run = self.ready_slots(until_s.min(end_s));
+        let anywhere = |window: Window| Window {
+            starts_s: starts_s.clone(),
+            wspr_timing: WsprTiming::Any,
+            ..window
+        };
+        let placed = |window: Window| match window.mode == Mode::Wspr && self.uses_slots() {
+            true => run.map(|run| run.window(window, overlap_s)),
+            false => Some(anywhere(window)),
+        };
+        let windows: Vec<Window> = self
+            .settings
+            .windows()
+            .into_iter()
+            .filter_map(placed)
+            .collect();
+
+        let (before, may_widen) = (
+            self.slots,
+            self.uses_slots() && self.wspr == WsprSearch::Auto,
+        );
+        let look_back_s = if before.are_trusted(end_s) {
+            OFF_SLOT_LOOK_BACK_S
+        } else {
+            0.0
+        };
+        let wider = Window {
+            mode: Mode::Wspr,
+            starts_s: starts_s.start - look_back_s..starts_s.end,
+            wspr_timing: WsprTiming::Any,
+            clock_ppm: self.settings.clock_ppm.min(OFF_SLOT_CLOCK_PPM),
+        };
+        let after =
+            |starts_s: &[f64]| run.map_or(before, |run| before.searched(run, starts_s, end_s));
+        let widens = |starts_s: &[f64]| may_widen && !after(starts_s).are_trusted(end_s);
+        let mut found = self.receive(&windows, &|starts_s| {
+            widens(starts_s).then(|| wider.clone())
+        });
+
+        let starts_s = wspr_starts_s(found.spots.iter().map(|found| &found.spot), 0.0);
+        self.slots = after(&starts_s);
+        if widens(&starts_s) {
+            self.slots.follow(&starts_s, until_s.min(end_s));
+        }
+        self.drop_repeats(&mut found.spots);
+        found
+    }
+
+    /// Searches one track after another. Times count from the start of the whole audio, and
+    /// `look_again` is given the starts of the WSPR frames so far.
+    fn receive(
+        &self,
+        windows: &[Window],
+        look_again: &(dyn Fn(&[f64]) -> Option<Window> + Sync),
+    ) -> Found {
+        let origin_s = self.first_s();
+        let later = |spot: &Spot, by_s: f64| Spot {
+            start_s: spot.start_s + by_s,
+            ..spot.clone()
+        };
+        let mut known: Vec<Spot> = self
+            .recent
+            .iter()
+            .map(|spot| later(spot, -origin_s))
+            .collect();
+        let (mut spots, mut whole) = (Vec::new(), Decoded::default());
+        for track in (0..self.tracks.len()).filter(|&track| self.is_distinct(track)) {
+            let look_again = |heard: &[Spot]| {
+                let starts_s = wspr_starts_s(whole.spots.iter().chain(heard), origin_s);
+                Some(look_again(&starts_s)?.counted_from(origin_s))
+            };
+            let request = Request {
+                settings: &self.settings,
+                windows: windows
+                    .iter()
+                    .map(|window| window.counted_from(origin_s))
+                    .collect(),
+                known: &known,
+                look_again: &look_again,
+            };
+            let decoded = (self.receiver)(&self.tracks[track], &request);
+            for spot in &decoded.spots {
+                if !known
+                    .iter()
+                    .any(|old| old.is_same_frame(spot, self.settings.slow))
+                {
+                    known.push(spot.clone());
+                }
+                let spot = later(spot, origin_s);
+                spots.push(TrackSpot { spot, track });
+            }
+            whole.append(decoded);
+        }
+        super::explain::keep_best(&mut whole.misses, &known, self.settings.slow);
+        whole
+            .misses
+            .iter_mut()
+            .for_each(|miss| miss.start_s += origin_s);
+        Found {
+            spots,
+            cut_short: whole.cut_short,
+            misses: whole.misses,
+        }
+    }
+
+    /// Whether a track holds anything but silence, or a copy or the inverse of an earlier one.
+    fn is_distinct(&self, track: usize) -> bool {
+        let samples = &self.tracks[track];
+        let is_copy =
+            |other: &Vec<f32>| samples == other || samples.iter().zip(other).all(|(a, b)| *a == -b);
+        samples.iter().any(|&sample| sample != 0.0) && !self.tracks[..track].iter().any(is_copy)
+    }
+
+    /// Keeps the strongest report of each frame that no earlier scan found.
+    fn drop_repeats(&mut self, spots: &mut Vec<TrackSpot>) {
+        sort_falling(spots, |found| found.spot.snr_db);
+        spots.retain(|TrackSpot { spot, .. }| {
+            let is_repeat = |old: &Spot| old.is_same_frame(spot, self.settings.slow);
+            let is_new = !self.recent.iter().any(is_repeat);
+            self.recent.extend(is_new.then(|| spot.clone()));
+            is_new
+        });
+        sort_rising(spots, |found| found.spot.start_s);
+    }
+}
+
+fn wspr_starts_s<'a>(spots: impl Iterator<Item = &'a Spot>, origin_s: f64) -> Vec<f64> {
+    let wspr = spots.filter(|spot| spot.mode == Mode::Wspr);
+    wspr.map(|spot| origin_s + spot.start_s).collect()
+}
+
+impl Window {
+    /// The same window, in audio that begins at `origin_s`.
+    fn counted_from(&self, origin_s: f64) -> Self {
+        let mut local = self.clone();
+        local.starts_s = self.starts_s.start - origin_s..self.starts_s.end - origin_s;
+        if let WsprTiming::Slots { even_minute_s } = &mut local.wspr_timing {
+            *even_minute_s -= origin_s;
+        }
+        local
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod tests;

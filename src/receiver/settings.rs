@@ -1,0 +1,178 @@
+//! What the user tells a receiver.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::Window;
+use crate::design::mode::check_range;
+use crate::design::{DEFAULT_CENTRE_HZ, MAX_SLOW, Mode, ModeError};
+use crate::dsp::AUDIO_RATE_HZ;
+
+const MAX_CLOCK_PPM: f64 = 50_000.0;
+const MAX_DRIFT_HZ: f64 = 20.0;
+const MAX_MARGIN_NATS: f64 = 20.0;
+/// Such a beam takes about 200 MB and several seconds.
+const MAX_BEAM_WIDTH: f64 = 262_144.0;
+
+/// A stage of the receivers that can be left out, to measure what it is worth.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Stage {
+    /// Subtracting WSPR frames before another mode is searched.
+    Subtract,
+    /// Removing carriers, sweeps and static.
+    Clean,
+    /// The fine acquisition and every search that follows it, which leaves only strong frames.
+    Weak,
+    /// The search by phase, for frames on a steady path.
+    Phase,
+    /// The wide beam in which all the weak leads compete.
+    Shared,
+    /// The detector for marks that fading has spread in frequency.
+    Spread,
+    /// Subtracting a mode's own decoded frames, to find those under them.
+    Cancel,
+    /// Reading what cancellation took as unknown, rather than as quiet.
+    Holes,
+}
+
+/// When the WSPR receiver expects frames.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum WsprTiming {
+    /// Within seconds of the usual start in each two-minute slot, with an accurate symbol clock.
+    Slots {
+        /// The time in the audio of any even UTC minute; it may lie outside the audio.
+        even_minute_s: f64,
+    },
+    /// At any start time, and any clock error up to [`DecodeSettings::clock_ppm`].
+    Any,
+}
+
+/// What [`decode`](super::decode()) searches for. Start from `default()`.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct DecodeSettings {
+    /// The modes to try.
+    pub modes: Vec<Mode>,
+    /// The middle of the audio frequencies at which a signal's centre may lie.
+    pub freq_hz: f64,
+    /// The whole width of those frequencies: 200 means 100 Hz either side.
+    pub span_hz: f64,
+    /// The largest symbol-clock error, either way.
+    pub clock_ppm: f64,
+    /// The largest drift over a frame, either way, before dividing by `slow`.
+    pub drift_hz: f64,
+    /// The slow-down factor that the transmitter used.
+    pub slow: u32,
+    /// Only frames that start in this range are reported.
+    pub starts_s: Range<f64>,
+    /// When WSPR frames are expected.
+    pub wspr_timing: WsprTiming,
+    /// The stages to leave out.
+    pub skip: Vec<Stage>,
+    /// The prefixes that the widest beam keeps. No other beam keeps more.
+    pub beam_width: u32,
+    /// Added to every margin that a frame must clear. Each nat below zero makes wrong spots about
+    /// twice as common, so lower it only to measure that.
+    pub margin_nats: f64,
+    /// Whether to report the best candidates that failed.
+    pub explain: bool,
+}
+
+impl Default for DecodeSettings {
+    fn default() -> Self {
+        Self {
+            modes: (Mode::ALL.iter().copied())
+                .filter(|mode| mode.is_searched_by_default())
+                .collect(),
+            freq_hz: DEFAULT_CENTRE_HZ,
+            span_hz: 200.0,
+            clock_ppm: 10_000.0,
+            drift_hz: 4.0,
+            slow: 1,
+            starts_s: f64::NEG_INFINITY..f64::INFINITY,
+            wspr_timing: WsprTiming::Slots { even_minute_s: 0.0 },
+            skip: Vec::new(),
+            beam_width: 8192,
+            margin_nats: 0.0,
+            explain: false,
+        }
+    }
+}
+
+impl DecodeSettings {
+    /// The default search, for one mode.
+    pub fn for_mode(mode: Mode) -> Self {
+        Self {
+            modes: vec![mode],
+            ..Self::default()
+        }
+    }
+
+    /// One for each mode, however often it is listed.
+    pub(super) fn windows(&self) -> Vec<Window> {
+        let is_first = |&(index, mode): &(usize, &Mode)| !self.modes[..index].contains(mode);
+        let window = |(_, &mode): (usize, &Mode)| Window {
+            mode,
+            starts_s: self.starts_s.clone(),
+            wspr_timing: self.wspr_timing,
+            clock_ppm: self.clock_ppm,
+        };
+        self.modes
+            .iter()
+            .enumerate()
+            .filter(is_first)
+            .map(window)
+            .collect()
+    }
+
+    /// Refuses numbers outside their limits.
+    pub fn check(&self) -> Result<(), ModeError> {
+        let nyquist_hz = AUDIO_RATE_HZ / 2.0;
+        check_range(
+            "the audio frequency in Hz",
+            self.freq_hz,
+            1.0,
+            nyquist_hz - 1.0,
+        )?;
+        check_range("the span in Hz", self.span_hz, 0.0, nyquist_hz)?;
+        check_range("the clock error in ppm", self.clock_ppm, 0.0, MAX_CLOCK_PPM)?;
+        check_range("the drift in Hz", self.drift_hz, 0.0, MAX_DRIFT_HZ)?;
+        check_range(
+            "the slow-down factor",
+            self.slow.into(),
+            1.0,
+            MAX_SLOW.into(),
+        )?;
+        check_range(
+            "the beam's width",
+            self.beam_width.into(),
+            1.0,
+            MAX_BEAM_WIDTH,
+        )?;
+        check_range(
+            "the margin in nats",
+            self.margin_nats,
+            -MAX_MARGIN_NATS,
+            MAX_MARGIN_NATS,
+        )?;
+        for start_s in [self.starts_s.start, self.starts_s.end] {
+            check_range(
+                "a start in seconds",
+                start_s,
+                f64::NEG_INFINITY,
+                f64::INFINITY,
+            )?;
+        }
+        match self.wspr_timing {
+            WsprTiming::Slots { even_minute_s } => {
+                check_range("the even minute in seconds", even_minute_s, -1e12, 1e12)
+            }
+            WsprTiming::Any => Ok(()),
+        }
+    }
+}

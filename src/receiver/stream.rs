@@ -1,0 +1,74 @@
+//! The streaming receiver.
+
+use super::scan::{Scanner, SlotPhase, WsprSearch};
+use super::{DecodeSettings, Decoded, WsprTiming};
+use crate::design::ModeError;
+
+/// Decodes 12 kHz audio of any length, in bounded memory, and reports each frame once.
+/// Times count from the first sample that was pushed.
+pub struct Stream {
+    scanner: Scanner,
+    starts_s: std::ops::Range<f64>,
+}
+
+impl Stream {
+    /// Samples taken in at a time, which is how far the window can overfill.
+    pub(crate) const BLOCK: usize = 1200;
+
+    /// Refuses settings outside their limits.
+    pub fn new(settings: DecodeSettings) -> Result<Self, ModeError> {
+        let (search, minute_s) = match settings.wspr_timing {
+            WsprTiming::Slots { even_minute_s } => (WsprSearch::Slots, even_minute_s),
+            WsprTiming::Any => (WsprSearch::Any, 0.0),
+        };
+        let starts_s = settings.starts_s.clone();
+        let mut scanner = Scanner::of_one_track(settings, search)?;
+        scanner.set_phase(SlotPhase::Assumed(minute_s));
+        Ok(Self { scanner, starts_s })
+    }
+
+    /// Takes the next samples. It searches only when its window of some minutes is full,
+    /// which is cheapest, and so most calls return nothing.
+    pub fn push(&mut self, audio: &[f32]) -> Decoded {
+        let mut decoded = Decoded::default();
+        for block in audio.chunks(Self::BLOCK) {
+            self.scanner.push(&[block]);
+            if self.scanner.is_full() {
+                decoded.append(self.scan(Scanner::scan));
+            }
+        }
+        decoded
+    }
+
+    /// For live audio: searches if enough has arrived since the last search. Called after each
+    /// push, it gives a frame within about 20 s of its end.
+    pub fn catch_up(&mut self) -> Decoded {
+        match self.scanner.is_due() {
+            true => self.scan(Scanner::scan),
+            false => Decoded::default(),
+        }
+    }
+
+    /// The remaining frames, at the end of the audio.
+    pub fn finish(mut self) -> Decoded {
+        self.scan(Scanner::finish)
+    }
+
+    fn scan(&mut self, scan: fn(&mut Scanner) -> super::scan::Found) -> Decoded {
+        let found = scan(&mut self.scanner);
+        let spots = found.spots.into_iter().map(|found| found.spot);
+        Decoded {
+            spots: spots
+                .filter(|spot| self.starts_s.contains(&spot.start_s))
+                .collect(),
+            cut_short: found.cut_short,
+            misses: found.misses,
+        }
+    }
+}
+
+impl std::fmt::Debug for Stream {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "Stream at {} s", self.scanner.end_s())
+    }
+}

@@ -1,0 +1,83 @@
+//! The gain of a decoded frame's path, from its replica's correlation with the samples.
+//!
+//! A model that follows every wiggle leaves least of its frame, and takes most of the frames beside
+//! it. So the narrowest one that explains the frame is used.
+
+use super::{Scheme, Sighting};
+use crate::dsp::gain::{Piece, gains, slow_gains, unexplained};
+use crate::dsp::{Complex32, doppler};
+use crate::receiver::holes::Hole;
+
+/// About 7 s of pieces, in which a warm-up moves the frequency by less than a usual path's spread.
+const WINDOW_PIECES: usize = 32;
+
+/// A gain for each piece, and what subtracting by them takes besides the frame.
+#[derive(Debug, Default)]
+pub(super) struct Model {
+    pub(super) gains: Vec<Complex32>,
+    pub(super) hole: Hole,
+}
+
+impl Model {
+    /// `noise` is the power of one sample of everything else.
+    pub(super) fn fit(scheme: &Scheme, sighting: &Sighting, pieces: &[Piece], noise: f32) -> Self {
+        if !scheme.has_tones() {
+            // A keyed carrier may restart at any phase, and then has no Doppler spectrum.
+            let (gains, hole) = (gains(pieces, noise), Hole::default());
+            return Self { gains, hole };
+        }
+        let piece_s = scheme.mark_s / (pieces.len() / scheme.rows) as f64;
+        let piece_len = (piece_s * scheme.rate_hz) as f32;
+        let mut pieces = pieces.to_vec();
+        let mut places = scheme.places(sighting.payload);
+        places.drain(..leave_out_shared_lead(scheme, sighting, &mut pieces));
+
+        let reading =
+            |piece: &Piece| (piece.energy > 0.5 * piece_len).then(|| piece.product / piece.energy);
+        let readings: Vec<Option<Complex32>> = pieces.iter().map(reading).collect();
+        let fading = doppler::filter(&readings, noise / piece_len, WINDOW_PIECES, 0.5);
+        // Stein's estimate of the error on fresh samples, which a prediction's error already is.
+        let (left, share) = (unexplained(&pieces, &fading.gains), fading.share());
+        let heard = readings.iter().flatten().count() as f32;
+        let white = (left / (1.0 - share).max(0.1)).max(noise * heard);
+        let (error, gains) = slow_gains(&pieces);
+        if error < left + 2.0 * share * white {
+            let hole = Hole::default();
+            return Self { gains, hole };
+        }
+        let marks = places.into_iter().map(|place| sighting.track.locate(place));
+        let step_hz = 1.0 / (piece_s * WINDOW_PIECES as f64);
+        Self {
+            hole: Hole::new(scheme.mesh(), marks.collect(), &fading.response, step_hz),
+            gains: fading.gains,
+        }
+    }
+}
+
+/// Frames that start together on one frequency have their leads on top of each other. A fit to that
+/// sum would take the other leads too, and spoil the gains on either side. So a lead that is too
+/// loud is silenced in `pieces`. Returns how many marks that was.
+fn leave_out_shared_lead(scheme: &Scheme, sighting: &Sighting, pieces: &mut [Piece]) -> usize {
+    /// Rayleigh fading alone takes a lead of 20 marks this far above the rest 3% of the time.
+    const TOO_LOUD: f32 = 1.6;
+    let (lead, parts) = (
+        scheme.lead(sighting.payload.length(), usize::MAX),
+        pieces.len() / scheme.rows,
+    );
+    let indices = || {
+        let firsts = lead
+            .iter()
+            .map(|mark| scheme.design.lattice.first_step(mark.row) * parts);
+        firsts.flat_map(|first| first..first + parts)
+    };
+    let power = |piece: &Piece| piece.product.norm_sqr();
+    let in_lead: f32 = indices().map(|index| power(&pieces[index])).sum();
+    let elsewhere = pieces.iter().map(power).sum::<f32>() - in_lead;
+    if in_lead / lead.len() as f32 <= TOO_LOUD * elsewhere / (scheme.rows - lead.len()) as f32 {
+        return 0;
+    }
+    for index in indices() {
+        (pieces[index].product, pieces[index].energy) = (Complex32::ZERO, 0.0);
+    }
+    lead.len()
+}

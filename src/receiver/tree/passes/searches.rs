@@ -1,0 +1,271 @@
+//! The searches that a pass can make, from leads to subtracted frames.
+
+use std::ops::Range;
+
+use super::super::acquire::{Acquisition, Guess, Peak, Spacing};
+use super::super::outputs::Outputs;
+use super::super::steady::{self, Steady};
+use super::super::verify::Verifier;
+use super::super::{Sighting, Track};
+use super::{Pass, Searcher, WEAK_LEAD_MARKS};
+use crate::code::Beam;
+use crate::design::FRAME_S;
+use crate::message::FrameLength;
+use crate::receiver::explain::Test;
+
+/// No lead is credited with more, so that a lead with no message cannot fill the shared beam.
+const MAX_LEAD_NATS: f32 = 14.0;
+/// A lead this good is not chance, so leaving it unsearched is reported.
+const CERTAIN_LEAD_NATS: f32 = 25.0;
+
+/// Divides the work on weak frames of one length. A long frame needs a stronger signal,
+/// whose lead stands out more.
+fn thrift(length: FrameLength) -> usize {
+    if length == FrameLength::Short { 1 } else { 3 }
+}
+
+impl Searcher<'_> {
+    /// Searches each clear peak on its own, and removes from `peaks` those that are explained.
+    pub(super) fn search_each(
+        &mut self,
+        pass: &Pass,
+        acquisition: &Acquisition,
+        length: FrameLength,
+        peaks: &mut Vec<Peak>,
+    ) {
+        const GUESSES_PER_PEAK: usize = 6;
+        let (clear_nats, mut searched) = (self.clear_nats(length), 0);
+        peaks.retain(|&peak| {
+            if peak.lead < clear_nats || searched == self.max_clear_peaks {
+                self.leads_skipped |= peak.lead >= CERTAIN_LEAD_NATS;
+                return true;
+            }
+            searched += 1;
+            let guesses = acquisition.guesses(peak, GUESSES_PER_PEAK);
+            let outcome = self.search_place(pass, length, &guesses, |_| 0.0, 64);
+            if outcome.is_none() {
+                (self.search.trail).note(&acquisition.track(peak), Test::Beam.stop(peak.lead));
+            }
+            outcome != Some(true)
+        });
+    }
+
+    /// In a crowd a lead is a poor guide: others pull it aside, and a decoded frame that began at
+    /// the same time and place has taken it away. So this looks more widely around the clear peaks,
+    /// and under every decoded frame.
+    pub(super) fn search_in_crowd(
+        &mut self,
+        pass: &Pass,
+        acquisition: &Acquisition,
+        length: FrameLength,
+        (middles_s, peaks): (&Range<f64>, &[Peak]),
+    ) {
+        // Together these cost about a millisecond a place.
+        const PEAKS: usize = 40;
+        const GUESSES_PER_PEAK: usize = 100;
+        const WIDTH: usize = 512;
+        /// About what refining adds to a path.
+        const HEAD_START_NATS: f32 = 2.0;
+        let clear = peaks
+            .iter()
+            .take((PEAKS / thrift(length)).min(2 * self.found()));
+        let clear = clear.filter(|peak| peak.lead >= self.clear_nats(length));
+        let mut places: Vec<Vec<Peak>> = clear.map(|&peak| vec![peak]).collect();
+        for Sighting { payload, track } in self.residual.frames.iter().map(|frame| frame.sighting) {
+            if payload.length() == length && middles_s.contains(&track.middle_s) {
+                places.push(
+                    [-2, 1]
+                        .iter()
+                        .filter_map(|&rows| acquisition.beside(&track, rows))
+                        .collect(),
+                );
+            }
+        }
+        for peaks in places {
+            let around = |&peak: &Peak| acquisition.guesses(peak, GUESSES_PER_PEAK);
+            let guesses: Vec<Guess> = peaks.iter().flat_map(around).collect();
+            // The guesses share one chance, and their leads, which may be another frame's, count half.
+            let best = guesses
+                .iter()
+                .map(|guess| guess.lead)
+                .fold(f32::MIN, f32::max);
+            let weight = |guess: &Guess| 0.5 * (guess.lead - best);
+            let total = guesses
+                .iter()
+                .map(|guess| weight(guess).exp())
+                .sum::<f32>()
+                .ln();
+            let start = |guess: &Guess| weight(guess) - total + HEAD_START_NATS;
+            self.search_place(pass, length, &guesses, start, WIDTH);
+        }
+    }
+
+    /// Searches the guesses at one place with a narrow beam, and verifies the best path if there is
+    /// one. Returns whether that is now explained.
+    fn search_place(
+        &mut self,
+        pass: &Pass,
+        length: FrameLength,
+        guesses: &[Guess],
+        start: impl Fn(&Guess) -> f32,
+        width: usize,
+    ) -> Option<bool> {
+        const VERIFY_WIDTH: usize = 512;
+        let beam = Beam {
+            finalists: 1,
+            ..Beam::of_width(self.beam_width().min(width)).with_floor(-9.0)
+        };
+        let evidence = (pass.field).along(self.scheme, guesses.iter().map(|guess| guess.track));
+        let starts: Vec<f32> = guesses.iter().map(start).collect();
+        let paths = self
+            .scheme
+            .code(length)
+            .search_marks(&evidence, &starts, beam);
+        let path = paths.first().filter(|path| path.score > 0.0)?;
+        let suspect = Sighting::of_path(path, length, guesses[path.guess].track);
+        if self.failures >= self.max_failures + 2 * self.found() {
+            self.search.trail.note(&suspect.track, Test::Work.stop(0.0));
+            self.leads_skipped = true;
+            return Some(false);
+        }
+        let is_explained = self.verify(pass, suspect, VERIFY_WIDTH);
+        self.failures += usize::from(!is_explained);
+        Some(is_explained)
+    }
+
+    /// Lets the guesses around all the best peaks compete in one wide beam.
+    pub(super) fn search_together(
+        &mut self,
+        pass: &Pass,
+        acquisition: &Acquisition,
+        length: FrameLength,
+        peaks: &[Peak],
+    ) {
+        const PEAKS: usize = 300;
+        const GUESSES_PER_PEAK: usize = 24;
+        /// Refining seldom lifts a path that scores less to where it would pass.
+        const PROMISING_NATS: f32 = 4.0;
+        /// With no floor, about 1% more frames decode at the threshold.
+        const FLOOR_NATS: f32 = 0.0;
+        const MAX_PLACES: usize = 2;
+        let (peaks, left_out) = peaks.split_at((PEAKS / thrift(length)).min(peaks.len()));
+        self.leads_skipped |= left_out
+            .first()
+            .is_some_and(|peak| peak.lead >= CERTAIN_LEAD_NATS);
+        let guesses: Vec<Guess> = peaks
+            .iter()
+            .flat_map(|&peak| acquisition.guesses(peak, GUESSES_PER_PEAK))
+            .collect();
+        let starts: Vec<f32> = guesses
+            .iter()
+            .map(|guess| guess.lead.min(MAX_LEAD_NATS))
+            .collect();
+        let evidence = pass
+            .field
+            .along(self.scheme, guesses.iter().map(|guess| guess.track));
+        let beam = Beam::of_width(self.beam_width().div_ceil(thrift(length)));
+        let paths = (self.scheme.code(length)).search_marks(
+            &evidence,
+            &starts,
+            beam.with_floor(FLOOR_NATS),
+        );
+        for &peak in peaks.iter().take(MAX_PLACES) {
+            self.search
+                .trail
+                .note(&acquisition.track(peak), Test::Beam.stop(peak.lead));
+        }
+        if let Some(best) = paths.first() {
+            let outcome = Test::Path.require(best.score, PROMISING_NATS);
+            self.search
+                .trail
+                .passed(&guesses[best.guess].track, outcome);
+        }
+        let mut tried: Vec<Sighting> = Vec::new();
+        for path in paths.iter().take_while(|path| path.score > PROMISING_NATS) {
+            let suspect = Sighting::of_path(path, length, guesses[path.guess].track);
+            let same_place = |other: &Sighting| self.scheme.overlap(&other.track, &suspect.track);
+            if tried.len() < MAX_PLACES && !tried.iter().any(same_place) {
+                self.verify(pass, suspect, self.beam_width().div_ceil(2));
+                tried.push(suspect);
+            }
+        }
+    }
+
+    /// Searches by phase, in the cells where the lead has the most energy.
+    pub(super) fn search_steady(&mut self, pass: &Pass, middles_s: &Range<f64>) {
+        let (scheme, mut verifier) = (self.scheme, self.verifier(pass));
+        verifier.extra_nats +=
+            steady::EXTRA_NATS + f32::from(!scheme.has_brief_marks()) * steady::DRIFT_NATS;
+        let times_s = middles_s.start - 0.51 * FRAME_S..middles_s.end + 0.51 * FRAME_S;
+        let outputs = (!scheme.has_brief_marks())
+            .then(|| Outputs::measure(scheme, verifier.samples, verifier.background, times_s));
+        let search = |length: FrameLength| {
+            let acquisition = self.acquisition(pass, length, WEAK_LEAD_MARKS, Spacing::FAULTLESS);
+            // A lead of brief marks is longer, so it ranks better, and each of its cells is dearer to search.
+            let cells = if outputs.is_some() {
+                1000
+            } else {
+                150 + 5 * self.found().min(50)
+            };
+            let cells = acquisition
+                .survey(middles_s, &|freq_hz| self.residual.may_hide(freq_hz))
+                .best(cells / thrift(length));
+            let tracks: Vec<Track> = cells
+                .into_iter()
+                .map(|cell| acquisition.track(cell))
+                .collect();
+            let steady = Steady {
+                verifier: &verifier,
+                length,
+                lead: &scheme.lead(length, WEAK_LEAD_MARKS),
+                thrift: thrift(length),
+            };
+            match &outputs {
+                Some(outputs) => steady.search_together(outputs, &tracks),
+                None => steady.search_each(&tracks),
+            }
+        };
+        let found =
+            (scheme.frames().map(|(length, _)| search(length))).find(|found| !found.is_empty());
+        for sighting in found.unwrap_or_default() {
+            self.residual.subtract(sighting, pass.view, true);
+        }
+    }
+
+    fn verifier<'p>(&'p self, pass: &'p Pass) -> Verifier<'p> {
+        let (samples, background) = pass
+            .view
+            .deep
+            .unwrap_or((&self.residual.cleaned, pass.view.gentle));
+        // The margins are set for 20 s of starts, clocks within 1% and drifts within 4 Hz.
+        let starts_s = pass.middles_s.end - pass.middles_s.start;
+        let ranges = [
+            starts_s / 20.0,
+            self.search.max_clock / 0.01,
+            self.search.settings.drift_hz / 4.0,
+        ];
+        let extra_nats = ranges.iter().map(|ratio| ratio.max(1.0).ln() as f32).sum();
+        Verifier {
+            scheme: self.scheme,
+            search: self.search,
+            samples,
+            background,
+            metric: &pass.metric,
+            known: self.residual.known(),
+            extra_nats,
+        }
+    }
+
+    /// Verifies a suspect, and subtracts whatever passes. Returns whether it is now explained.
+    fn verify(&mut self, pass: &Pass, suspect: Sighting, width: usize) -> bool {
+        let verifier = self.verifier(pass);
+        if verifier.is_known(&suspect) {
+            return true;
+        }
+        let found = verifier.verify(suspect, width);
+        for &sighting in &found {
+            self.residual.subtract(sighting, pass.view, false);
+        }
+        !found.is_empty()
+    }
+}

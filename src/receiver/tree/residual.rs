@@ -1,0 +1,206 @@
+//! The decoded frames, and the samples that are left without them.
+
+use super::cancel::Frame;
+use super::clean::{Depth, clean, notch, notched_hz};
+use super::grid::{Background, Grid};
+use super::verify::Known;
+use super::{Scheme, Sighting, Stage};
+use crate::dsp::{Complex32, energy};
+use crate::receiver::quiet::check_snr;
+use crate::receiver::search::{Detection, Search};
+
+/// Cleaning that leaves more than this share of the energy has found only noise.
+const UNCHANGED_SHARE: f32 = 0.98;
+/// The grid reaches at least this far, so that a narrow frame is not its own background.
+const LEAST_REACH_HZ: f64 = 50.0;
+/// Refitting and measuring alternate at most this often in one survey.
+const MAX_REFITS: usize = 3;
+
+/// The residual as one pass sees it.
+#[derive(Clone, Copy)]
+pub(super) struct View<'a> {
+    /// The background of the gently cleaned samples.
+    pub(super) gentle: &'a Background,
+    /// The deeply cleaned samples and their background, if the pass reads those instead.
+    pub(super) deep: Option<(&'a [Complex32], &'a Background)>,
+}
+
+pub(super) struct Residual<'a> {
+    scheme: &'a Scheme<'a>,
+    original: &'a [Complex32],
+    /// The farthest from 0 Hz that any mark is looked for.
+    reach_hz: f64,
+    /// The cleaning for strong frames, and for weak ones.
+    depths: [Depth; 2],
+    /// Where the notches are, once a narrow design has begun to use them.
+    notched_hz: Option<Vec<f64>>,
+    cancels: bool,
+    heeds_holes: bool,
+    raw: Vec<Complex32>,
+    /// Gently cleaned at the last survey, and less the frames found since.
+    pub(super) cleaned: Vec<Complex32>,
+    pub(super) frames: Vec<Frame<'a>>,
+}
+
+impl<'a> Residual<'a> {
+    pub(super) fn new(
+        scheme: &'a Scheme,
+        samples: &'a [Complex32],
+        search: &Search,
+        depths: [Depth; 2],
+    ) -> Self {
+        let tones_hz = scheme.reach_hz / (1.0 - search.max_clock);
+        let drift_hz = search.settings.drift_hz / 2.0;
+        Self {
+            scheme,
+            original: samples,
+            reach_hz: (search.half_span_hz + tones_hz + drift_hz + 3.0 * scheme.row_hz)
+                .max(LEAST_REACH_HZ),
+            depths,
+            notched_hz: None,
+            cancels: search.runs(Stage::Cancel),
+            heeds_holes: search.runs(Stage::Cancel) && search.runs(Stage::Holes),
+            raw: samples.to_vec(),
+            cleaned: Vec::new(),
+            frames: Vec::new(),
+        }
+    }
+
+    /// Refits the frames that were fitted amid more interference, and measures what is left.
+    pub(super) fn survey(&mut self) -> Grid {
+        let (scheme, depth, mut refits) = (self.scheme, self.depths[0], 0);
+        loop {
+            self.cleaned = clean(scheme, &self.raw, depth);
+            let grid = self.measure(&self.cleaned, depth);
+            let mut stale = self
+                .frames
+                .iter_mut()
+                .filter(|frame| frame.is_stale(&grid.background))
+                .peekable();
+            if stale.peek().is_none() || refits == MAX_REFITS || !self.cancels {
+                return grid;
+            }
+            for frame in stale {
+                frame.subtract(&mut self.raw, &mut self.cleaned, &grid.background);
+            }
+            refits += 1;
+        }
+    }
+
+    fn measure(&self, samples: &[Complex32], depth: Depth) -> Grid {
+        let frames = self.frames.iter().filter(|_| self.heeds_holes);
+        let holes: Vec<_> = frames.map(|frame| &frame.model.hole).collect();
+        Grid::measure(self.scheme, samples, self.reach_hz, depth, &holes)
+    }
+
+    /// Fits every frame's gain again, now that those found after it are gone.
+    pub(super) fn refit_gains(&mut self, background: &Background) {
+        if self.cancels && self.frames.len() > 1 {
+            for frame in &mut self.frames {
+                frame.subtract_on_track([&mut self.raw, &mut self.cleaned], background);
+            }
+        }
+    }
+
+    /// The same with their tracks, which takes several times as long.
+    pub(super) fn refit_tracks(&mut self, background: &Background) {
+        for frame in self.frames.iter_mut().filter(|_| self.cancels) {
+            frame.subtract(&mut self.raw, &mut self.cleaned, background);
+        }
+    }
+
+    /// The deeply cleaned samples and their grid, unless they are much the same as the gentle.
+    pub(super) fn survey_deeply(&self) -> Option<(Vec<Complex32>, Grid)> {
+        let deep = clean(self.scheme, &self.raw, self.depths[1]);
+        let differs = energy(&deep) < UNCHANGED_SHARE * energy(&self.cleaned);
+        differs
+            .then(|| self.measure(&deep, self.depths[1]))
+            .map(|grid| (deep, grid))
+    }
+
+    /// Once no more narrow frames appear, what is still narrow and loud is interference.
+    /// Returns whether there is any, which later surveys then notch.
+    pub(super) fn start_notching(&mut self) -> bool {
+        if self.depths[1] != Depth::Brief {
+            return false;
+        }
+        self.depths = [Depth::Gentle, Depth::Deep];
+        let notched = notched_hz(&self.raw, self.scheme.rate_hz, 1.0 / self.scheme.mark_s);
+        !self.notched_hz.insert(notched).is_empty()
+    }
+
+    /// Whether a frame at this frequency may be there to find. Notching changes nothing far from a notch.
+    pub(super) fn may_hide(&self, freq_hz: f64) -> bool {
+        let reach_hz = self.scheme.reach_hz + 2.0 / self.scheme.mark_s;
+        let is_near = |notch_hz: &f64| (notch_hz - freq_hz).abs() < reach_hz;
+        (self.notched_hz.as_ref()).is_none_or(|all| all.iter().any(is_near))
+    }
+
+    /// Adds a frame that was found in `view`. `locked` says that its track was found by phase.
+    pub(super) fn subtract(&mut self, sighting: Sighting, view: View, locked: bool) {
+        // Under heavy interference that only deep cleaning removes, a fit would follow that instead.
+        let deep = view
+            .deep
+            .filter(|(deep, _)| energy(deep) < 0.7 * energy(&self.cleaned));
+        let samples = deep.map_or(self.cleaned.as_slice(), |(samples, _)| samples);
+        let mut frame = Frame::new(self.scheme, sighting, samples, locked);
+        let (raw, cleaned) = (&mut self.raw, &mut self.cleaned);
+        match deep {
+            Some((deep, background)) => frame.subtract_as_in(deep, background, [raw, cleaned]),
+            None => frame.subtract(raw, cleaned, view.gentle),
+        }
+        if !self.cancels {
+            frame.restore([&mut self.raw, &mut self.cleaned]);
+        }
+        self.frames.push(frame);
+    }
+
+    pub(super) fn known(&self) -> Vec<Known> {
+        self.frames
+            .iter()
+            .map(|frame| Known {
+                sighting: frame.sighting,
+                energy: frame.energy,
+            })
+            .collect()
+    }
+
+    pub(super) fn detections(&self, background: &Background) -> Vec<Detection> {
+        let detection = |frame: &Frame| {
+            let is_twin = |other: &&Frame| {
+                let (this, that) = (&frame.found, &other.found);
+                this.payload != that.payload
+                    && this.branches_from(that)
+                    && self.scheme.overlap(&this.track, &that.track)
+            };
+            match self
+                .frames
+                .iter()
+                .filter(is_twin)
+                .collect::<Vec<&Frame>>()
+                .as_slice()
+            {
+                [] => frame.detection(background),
+                twins => frame.detection_beside(twins, self.original, background),
+            }
+        };
+        if self.frames.is_empty() {
+            return Vec::new();
+        }
+        // Steady interference is the notch's business, and is no reason for doubt. But the notch
+        // would also take whatever the fit has missed of a narrow frame.
+        let (scheme, mut residual) = (self.scheme, self.raw.clone());
+        if !scheme.resembles_interference() {
+            residual = notch(&residual, scheme.rate_hz, Depth::Gentle);
+        }
+        let parts = self.original.iter().zip(&self.raw).zip(&residual);
+        let heard: Vec<Complex32> = parts
+            .map(|((original, raw), left)| original - raw + left)
+            .collect();
+        let checked = |found| match self.cancels {
+            true => check_snr(scheme.design, scheme.rate_hz, [&heard, &residual], found),
+            false => found,
+        };
+        self.frames.iter().map(detection).map(checked).collect()
+    }
+}

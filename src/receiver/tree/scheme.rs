@@ -1,0 +1,215 @@
+//! What the receiver derives from a design: its sample rate, its grid, and where marks lie.
+
+use super::Track;
+use crate::code::TreeCode;
+use crate::design::marks::Mark;
+use crate::design::schedule::EDGE_S;
+use crate::design::{Design, FRAME_S};
+use crate::dsp::{AUDIO_RATE_HZ, Baseband, DECIMATIONS};
+use crate::message::{FrameLength, Payload};
+use crate::receiver::holes::Mesh;
+use crate::receiver::search::MAX_HALF_SPAN_HZ;
+
+/// A mark shorter than this is so wide that drift and Doppler spread are nothing to it, and so
+/// brief that the search over clock rates is most of the work.
+const BRIEF_MARK_S: f64 = 0.06;
+
+/// Where a mark lies in a faultless frame.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Place {
+    /// Of the mark's middle, from the middle of the frame.
+    pub(super) time_s: f32,
+    pub(super) offset_hz: f32,
+}
+
+impl Track {
+    /// The time and frequency at which a mark arrives.
+    #[inline]
+    pub(super) fn locate(&self, place: Place) -> (f64, f64) {
+        let (time_s, offset_hz) = (f64::from(place.time_s), f64::from(place.offset_hz));
+        (
+            self.middle_s + self.stretch() * time_s,
+            self.freq_hz + self.drift_hz * time_s * (1.0 / FRAME_S) + self.tone_scale * offset_hz,
+        )
+    }
+}
+
+/// A design as the receiver sees it.
+pub(super) struct Scheme<'a> {
+    pub(super) design: &'a Design,
+    pub(super) rate_hz: f64,
+    pub(super) mark_s: f64,
+    /// The rows that marks can lie in, and the places in each.
+    pub(super) rows: usize,
+    pub(super) choices: usize,
+    /// The farthest that a mark lies from the centre.
+    pub(super) reach_hz: f64,
+    pub(super) width_hz: f64,
+    /// The energy grid: baseband samples between cells, and the transform that sets its rows.
+    pub(super) hop: usize,
+    pub(super) fft_len: usize,
+    pub(super) cell_s: f64,
+    pub(super) row_hz: f64,
+    /// A mark's energy over the noise density, near the decoding threshold.
+    pub(super) threshold_snr: f64,
+    /// The slope of the matched filter's edges.
+    pub(super) ramps_per_s: f64,
+    /// The first choice of the row at each depth, and the distance to the next choice.
+    row_times_s: Vec<f32>,
+    lowest_hz: f32,
+    choice: Place,
+}
+
+/// Audio samples for each baseband sample: as many as leave the signal, and two lobes of a mark's
+/// spectrum on each side, in the flat part of the band.
+pub(in crate::receiver) fn decimation(design: &Design) -> usize {
+    let reach_hz = (design.lattice.tones as f64 / 2.0 + 2.0) / design.step_s();
+    let most = Baseband::FLAT_SHARE * AUDIO_RATE_HZ / (MAX_HALF_SPAN_HZ + reach_hz);
+    // Those with a factor of 9 are the exact receiver's. Fewer rates let more modes share a band.
+    let mut usable = DECIMATIONS.into_iter().filter(|n| !n.is_multiple_of(9));
+    usable.find(|&n| n as f64 <= most).unwrap_or(3)
+}
+
+impl<'a> Scheme<'a> {
+    pub(super) fn new(design: &'a Design) -> Self {
+        let (lattice, mark_s) = (&design.lattice, design.step_s());
+        let rate_hz = AUDIO_RATE_HZ / decimation(design) as f64;
+        let (has_tones, mark_len) = (lattice.tones > 1, mark_s * rate_hz);
+        // A mark that falls between cells loses under half a decibel.
+        let cells_per_mark = if mark_s < BRIEF_MARK_S { 5.0 } else { 9.0 };
+        let hop = (mark_len / cells_per_mark).round().max(1.0) as usize;
+        let fft_len = match has_tones {
+            // Every third row is then a tone.
+            true => (3.0 * mark_len).round() as usize,
+            false => ((3.5 * mark_len) as usize).next_multiple_of(12),
+        };
+        let marks = design.parts(FrameLength::Short).tail.end;
+        let reach_hz = (lattice.tones - 1) as f64 / 2.0 / mark_s;
+        let middle = (lattice.steps - 1) as f32 / 2.0;
+        let row_time_s = |row| (lattice.first_step(row) as f32 - middle) * mark_s as f32;
+        Self {
+            design,
+            rate_hz,
+            mark_s,
+            rows: lattice.rows.len(),
+            choices: lattice.choices,
+            reach_hz,
+            width_hz: lattice.tones as f64 / mark_s,
+            hop,
+            fft_len,
+            cell_s: hop as f64 / rate_hz,
+            row_hz: rate_hz / fft_len as f64,
+            threshold_snr: threshold_snr(marks, lattice.choices),
+            // A straight ramp of 0.74 is the closest to a raised-cosine edge. A tone has no edge.
+            ramps_per_s: if has_tones {
+                rate_hz
+            } else {
+                1.0 / (0.74 * EDGE_S)
+            },
+            row_times_s: (0..marks).map(row_time_s).collect(),
+            lowest_hz: -reach_hz as f32,
+            choice: Place {
+                time_s: if has_tones { 0.0 } else { mark_s as f32 },
+                offset_hz: if has_tones { 1.0 / mark_s as f32 } else { 0.0 },
+            },
+        }
+    }
+
+    pub(super) fn mesh(&self) -> Mesh {
+        Mesh {
+            mark_s: self.mark_s,
+            cell_s: self.cell_s,
+            row_hz: self.row_hz,
+        }
+    }
+
+    /// Whether a mark is a choice of tone, rather than a burst of the one carrier.
+    pub(super) fn has_tones(&self) -> bool {
+        self.reach_hz > 0.0
+    }
+
+    pub(super) fn has_brief_marks(&self) -> bool {
+        self.mark_s < BRIEF_MARK_S
+    }
+
+    /// Whether cleaning would remove a strong frame: as a narrow jammer, or as loud stretches.
+    pub(super) fn resembles_interference(&self) -> bool {
+        /// A little over the widest notch.
+        const NARROW_HZ: f64 = 60.0;
+        /// From here a keyed carrier's own marks move the median power.
+        const DENSE_DUTY: f64 = 0.15;
+        let duty = self.row_times_s.len() as f64 * self.mark_s / FRAME_S;
+        self.width_hz < NARROW_HZ || !self.has_tones() && duty > DENSE_DUTY
+    }
+
+    /// The most evidence that one mark can give.
+    pub(super) fn most_nats(&self) -> f32 {
+        (self.choices as f32).ln()
+    }
+
+    /// The lengths of frame that the design has, each with its code.
+    pub(super) fn frames(&self) -> impl Iterator<Item = (FrameLength, &'a TreeCode)> + use<'a> {
+        let (lengths, design) = ([FrameLength::Short, FrameLength::Long], self.design);
+        (lengths.into_iter()).filter_map(move |length| Some((length, design.tree(length)?)))
+    }
+
+    /// The code of a length that [`frames`](Self::frames) gave.
+    pub(super) fn code(&self, length: FrameLength) -> &'a TreeCode {
+        self.design
+            .tree(length)
+            .expect("only the design's own lengths are searched")
+    }
+
+    #[inline]
+    pub(super) fn place(&self, Mark { row, choice }: Mark) -> Place {
+        let choice = choice as i32 as f32;
+        Place {
+            time_s: self.row_times_s[row] + choice * self.choice.time_s,
+            offset_hz: choice * self.choice.offset_hz + self.lowest_hz,
+        }
+    }
+
+    #[inline]
+    pub(super) fn row_time_s(&self, row: usize) -> f32 {
+        self.row_times_s[row]
+    }
+
+    /// The place of the first row's first choice, and the distance from one choice to the next.
+    pub(super) fn first_and_next_choice(&self) -> (Place, Place) {
+        (self.place(Mark { row: 0, choice: 0 }), self.choice)
+    }
+
+    /// The places of a message's marks, in order of depth.
+    pub(super) fn places(&self, payload: Payload) -> Vec<Place> {
+        let marks = self.design.marks(payload).into_iter();
+        marks.map(|mark| self.place(mark)).collect()
+    }
+
+    /// The marks that every frame of this length has, or the first `most` of them.
+    pub(super) fn lead(&self, length: FrameLength, most: usize) -> Vec<Mark> {
+        let mut marks = self.design.marks(Payload::new(0, length));
+        marks.truncate(self.code(length).layout().lead().min(most));
+        marks
+    }
+
+    /// The phase that the modulation gives the middle of a mark, up to a constant. Every tone turns
+    /// an odd number of half cycles in a step, and half that by its middle.
+    #[inline]
+    pub(super) fn turns(&self, place: Place) -> f64 {
+        let steps = f64::from(place.time_s) * self.mark_s.recip();
+        f64::from(self.has_tones()) * (steps + f64::from(place.offset_hz) * self.mark_s) / 2.0
+    }
+
+    /// Whether two tracks put a mark in the same cell of time and frequency, at mid-frame.
+    pub(super) fn overlap(&self, one: &Track, other: &Track) -> bool {
+        (one.middle_s - other.middle_s).abs() < self.mark_s
+            && (one.freq_hz - other.freq_hz).abs() < 1.0 / self.mark_s
+    }
+}
+
+/// A fit, within 0.4 dB, to the thresholds of a model of energy detection, for 2 to 8192 choices
+/// and 128 to 512 marks. A mark of few choices says less.
+fn threshold_snr(marks: usize, choices: usize) -> f64 {
+    let worth = marks as f64 * (1.0 - 1.0 / choices as f64).powf(1.6);
+    1.4 * (124.8 / worth).powf(0.553)
+}

@@ -1,0 +1,329 @@
+//! Coherent decoding, for a frame whose phase holds from start to end.
+//!
+//! A weak mark's phase says two to four times as much as its energy. The phase of a mark does
+//! not depend on the message: a keyed oscillator keeps running, and FSK tones differ by whole
+//! cycles in a step. So the lead alone gives the phase to expect at every place.
+
+use super::grid::Background;
+use super::lock::{Locks, Offset};
+use super::outputs::Outputs;
+use super::phasors::Phasors;
+use super::refine::effort;
+use super::verify::{Table, Verifier};
+use super::{Place, Scheme, Sighting, Track};
+use crate::code::{Beam, Evidence};
+use crate::design::FRAME_S;
+use crate::design::marks::Mark;
+use crate::dsp::Complex32;
+use crate::dsp::climb::climb;
+use crate::dsp::fast::{self, phasor};
+use crate::dsp::stats::sort_falling;
+use crate::message::FrameLength;
+
+/// Pays for the finer guesses at frequency, timing and phase that this search makes.
+pub(super) const EXTRA_NATS: f32 = 12.0;
+/// Most measured transmitters drift by less. One that drifts by more seldom does so evenly.
+const MAX_DRIFT_HZ: f64 = 0.5;
+/// The leads of short frames that are tried with drift. Four times as many gain 0.2 dB.
+const DRIFTING_LEADS: usize = 300;
+/// The products that they may take: enough for 128 tones.
+const MAX_WORK: usize = 320_000_000;
+/// Drifts are some twenty times as many guesses, and about as likely together as no drift.
+pub(super) const DRIFT_NATS: f32 = 2.5;
+/// A lead whose marks add up to less than this many times the noise is not followed.
+const LEAST_LEAD_SNR: f32 = 10.0;
+/// The most locks of short frames that enter the beam with no drift, and again with some.
+/// Twice the tones have twice the delays to try, and get twice as many.
+const MAX_LOCKS: usize = 3000;
+/// A cell with more than this many times the noise holds interference, not a weak mark.
+const LOUD: f32 = 14.0;
+/// Phase says so much that the right path seldom falls behind.
+const BEAM_WIDTH: usize = 1024;
+
+/// A search by phase for frames of one length.
+pub(super) struct Steady<'a> {
+    pub(super) verifier: &'a Verifier<'a>,
+    pub(super) length: FrameLength,
+    pub(super) lead: &'a [Mark],
+    /// A short frame's share of work is divided by this.
+    pub(super) thrift: usize,
+}
+
+/// A place at which a lead adds up.
+struct Lock {
+    track: Track,
+    /// The sum of its marks.
+    sum: Complex32,
+    nats: f32,
+}
+
+impl Steady<'_> {
+    /// The new frames near any of `tracks`, which have no clock error or drift and come best first.
+    /// Every lock competes in one beam, since a weak lead alone seldom stands out from the noise's.
+    pub(super) fn search_together(&self, outputs: &Outputs, tracks: &[Track]) -> Vec<Sighting> {
+        /// Noise seldom reaches 15, and a frame that will pass has over 40.
+        const PROMISING_NATS: f32 = 22.0;
+        /// With no floor, four times the width and seven times the locks, 4% more frames decode.
+        const FLOOR_NATS: f32 = 4.0;
+        let (scheme, places) = (self.verifier.scheme, self.places(0));
+        let marks = |track: &Track| -> Vec<Complex32> {
+            places
+                .iter()
+                .map(|&place| nearest(scheme, outputs, place, track))
+                .collect()
+        };
+        let leads: Vec<Vec<Complex32>> = tracks.iter().map(marks).collect();
+        let (amplitude, others) = (amplitude(scheme), self.places(scheme.choices / 2));
+        let max_drift_hz = self.verifier.search.settings.drift_hz.min(MAX_DRIFT_HZ);
+        // A keyed carrier seldom keeps its phase, so less is spent on it.
+        let thrift = self.thrift * if scheme.has_tones() { 1 } else { 6 };
+        let mut locked = Vec::new();
+        for (drift_hz, handicap) in [(0.0, 0.0), (max_drift_hz, DRIFT_NATS)] {
+            let locks = Locks::new(scheme, &places, drift_hz);
+            let wanted = match (handicap > 0.0, drift_hz > 0.0) {
+                (false, _) => leads.len(),
+                (true, true) => DRIFTING_LEADS / thrift / self.thrift,
+                (true, false) => 0,
+            };
+            let count = wanted.min(leads.len()).min(MAX_WORK / locks.work().max(1));
+            let least = (LEAST_LEAD_SNR + handicap / 2.0) * places.len() as f32;
+            let mut found = locks.over(&leads[..count], least);
+            sort_falling(&mut found, |&(power, ..)| power);
+            found.truncate(MAX_LOCKS * scheme.choices.clamp(64, 128) / 64 / thrift);
+            for (
+                _,
+                index,
+                Offset {
+                    freq_hz,
+                    later_s,
+                    drift_hz,
+                },
+            ) in found
+            {
+                let track = tracks[index].moved([later_s, freq_hz, 0.0, drift_hz]);
+                let sum = |places: &[Place]| -> Complex32 {
+                    places
+                        .iter()
+                        .map(|&place| nearest(scheme, outputs, place, &track))
+                        .sum()
+                };
+                let own = sum(&places);
+                // Any carrier adds up along a keyed lead, but so it does where the key should be up.
+                if scheme.has_tones() || sum(&others).norm_sqr() < 0.3 * own.norm_sqr() {
+                    let nats = amplitude * (2.0 * own.norm() - amplitude * places.len() as f32);
+                    locked.push(Lock {
+                        track,
+                        sum: own,
+                        nats: nats - handicap,
+                    });
+                }
+            }
+        }
+        let starts: Vec<f32> = locked.iter().map(|lock| lock.nats).collect();
+        let weight = |lock: &Lock| lock.sum.conj() * (2.0 * amplitude / lock.sum.norm());
+        let evidence = InPhase {
+            scheme,
+            outputs,
+            guesses: locked
+                .iter()
+                .map(|lock| (lock.track, weight(lock)))
+                .collect(),
+            cost: amplitude * amplitude,
+        };
+        let width =
+            (2 * BEAM_WIDTH / thrift).min(self.verifier.search.settings.beam_width as usize);
+        let paths = scheme.code(self.length).search(
+            &evidence,
+            &starts,
+            Beam::of_width(width).with_floor(FLOOR_NATS),
+        );
+        let Some(best) = paths.first().filter(|path| path.score > PROMISING_NATS) else {
+            return Vec::new();
+        };
+        let Sighting { payload, track } =
+            Sighting::of_path(best, self.length, locked[best.guess].track);
+        self.reader()
+            .decode(self.verifier, self.length, scheme.places(payload), track)
+    }
+
+    /// The same for brief marks. They leave so many frequencies to try that only a transform will
+    /// do, with no drift. But their lead is long, so the few best locks are enough.
+    pub(super) fn search_each(&self, tracks: &[Track]) -> Vec<Sighting> {
+        const MAX_FAILURES: usize = 16;
+        let (reader, places) = (self.reader(), self.places(0));
+        let mut locked: Vec<(f32, Track)> = tracks
+            .iter()
+            .map(|&track| reader.lock(&places, track))
+            .collect();
+        locked.retain(|&(snr, _)| snr > LEAST_LEAD_SNR);
+        sort_falling(&mut locked, |&(snr, _)| snr);
+        let (mut found, mut failures) = (Vec::<Sighting>::new(), 0);
+        for (_, track) in locked {
+            if failures == MAX_FAILURES / self.thrift {
+                break;
+            } else if found
+                .iter()
+                .all(|old| !self.verifier.scheme.overlap(&old.track, &track))
+            {
+                let mut new = reader.decode(self.verifier, self.length, places.clone(), track);
+                // None of these has been subtracted yet, so one that branches from another must wait.
+                new.retain(|new| found.iter().all(|old| !new.branches_from(old)));
+                failures = if new.is_empty() { failures + 1 } else { 0 };
+                found.extend(new);
+            }
+        }
+        found
+    }
+
+    /// The places of the lead's marks, each moved on by `shift` choices.
+    fn places(&self, shift: usize) -> Vec<Place> {
+        let scheme = self.verifier.scheme;
+        let place = |mark: &Mark| {
+            scheme.place(Mark {
+                choice: (mark.choice + shift) % scheme.choices,
+                ..*mark
+            })
+        };
+        self.lead.iter().map(place).collect()
+    }
+
+    fn reader(&self) -> Reader<'_> {
+        Reader {
+            scheme: self.verifier.scheme,
+            samples: self.verifier.samples,
+            background: self.verifier.background,
+        }
+    }
+}
+
+/// A mark's amplitude over the noise's at the coherent threshold, which is about 2 dB below the usual one.
+fn amplitude(scheme: &Scheme) -> f32 {
+    (0.63 * scheme.threshold_snr as f32).sqrt()
+}
+
+/// The phase at which the mark at `place` is expected, up to a constant.
+#[inline(always)]
+fn expected_turns(scheme: &Scheme, place: Place, track: &Track) -> f64 {
+    let time_s = f64::from(place.time_s);
+    let freq_hz = track.freq_hz + track.drift_hz * time_s * (0.5 / FRAME_S);
+    freq_hz * time_s * track.stretch() + scheme.turns(place)
+}
+
+#[inline(always)]
+fn unless_loud(output: Complex32) -> Complex32 {
+    output * f32::from(output.norm_sqr() <= LOUD)
+}
+
+/// As [`Reader::mark`], from the nearest cell.
+#[inline(always)]
+fn nearest(scheme: &Scheme, outputs: &Outputs, place: Place, track: &Track) -> Complex32 {
+    unless_loud(outputs.at(track.locate(place), -expected_turns(scheme, place, track)))
+}
+
+/// The evidence that marks are in phase with their lead, against noise.
+struct InPhase<'a> {
+    scheme: &'a Scheme<'a>,
+    outputs: &'a Outputs,
+    /// Each track, and what turns its lead's phase to zero and an output into nats.
+    guesses: Vec<(Track, Complex32)>,
+    cost: f32,
+}
+
+impl Evidence for InPhase<'_> {
+    #[inline(always)]
+    fn of_mark(&self, guess: usize, row: usize, word: u16) -> f32 {
+        let (scheme, (track, weight)) = (self.scheme, &self.guesses[guess]);
+        let place = scheme.place(Mark {
+            row,
+            choice: scheme.design.lattice.choice(word),
+        });
+        (nearest(scheme, self.outputs, place, track) * weight).re - self.cost
+    }
+}
+
+struct Reader<'a> {
+    scheme: &'a Scheme<'a>,
+    samples: &'a [Complex32],
+    background: &'a Background,
+}
+
+impl Reader<'_> {
+    /// A matched filter's output, with unit noise power and the expected phase removed.
+    #[inline(always)]
+    fn aligned(&self, output: Complex32, place: Place, track: &Track) -> Complex32 {
+        let scaled = output * self.background.scale(track.locate(place).1).sqrt();
+        unless_loud(scaled) * phasor(-expected_turns(self.scheme, place, track))
+    }
+
+    fn mark(&self, place: Place, track: &Track) -> Complex32 {
+        self.aligned(
+            self.scheme.correlate(self.samples, track.locate(place)),
+            place,
+            track,
+        )
+    }
+
+    fn sum(&self, places: &[Place], track: &Track) -> Complex32 {
+        places.iter().map(|&place| self.mark(place, track)).sum()
+    }
+
+    /// The track near `track` on which the lead adds up best, and that sum over the noise.
+    fn lock(&self, lead: &[Place], track: Track) -> (f32, Track) {
+        let scheme = self.scheme;
+        let slopes = |place: Place| [f64::from(place.time_s), -f64::from(place.offset_hz)];
+        let marks = Phasors(
+            lead.iter()
+                .map(|&place| (self.mark(place, &track), slopes(place)))
+                .collect(),
+        );
+        let reach = [
+            scheme.row_hz / 2.0,
+            f64::from(scheme.has_tones()) * scheme.cell_s / 2.0,
+        ];
+        // The peak in timing is as narrow as the tones are far apart.
+        let [freq_hz, later_s] = marks
+            .search(reach, [0.5 / FRAME_S, 0.444 / scheme.width_hz])
+            .point;
+        let track = track.moved([later_s, freq_hz, 0.0, 0.0]);
+        (self.sum(lead, &track).norm_sqr() / lead.len() as f32, track)
+    }
+
+    /// Searches with the marks at `places` as the reference of phase, then with those of the best path.
+    fn decode(
+        &self,
+        verifier: &Verifier,
+        length: FrameLength,
+        mut places: Vec<Place>,
+        mut track: Track,
+    ) -> Vec<Sighting> {
+        for _ in 0..2 {
+            track = self.polish(&places, track);
+            let table = self.table(&track, self.sum(&places, &track));
+            let verdict = verifier.judge(&table, length, track, BEAM_WIDTH);
+            match verdict.promising {
+                Some(best) if verdict.accepted.is_empty() => {
+                    places = self.scheme.places(best.payload)
+                }
+                _ => return verdict.accepted,
+            }
+        }
+        Vec::new()
+    }
+
+    fn polish(&self, places: &[Place], track: Track) -> Track {
+        // Each step turns the marks by about a third of a radian, or misses an eighth of each.
+        let time_s = 0.148 / self.scheme.width_hz;
+        let steps = [time_s, 0.2 / FRAME_S, 1.5 * time_s, 1.5 / FRAME_S];
+        track.moved(climb(steps, effort(2), &|step| {
+            self.sum(places, &track.moved(step)).norm_sqr()
+        }))
+    }
+
+    /// The evidence for marks that are in phase with `reference`.
+    fn table(&self, track: &Track, reference: Complex32) -> Table<'_> {
+        let weight = Complex32::from_polar(2.0 * amplitude(self.scheme), -reference.arg());
+        Table::read(self.scheme, self.samples, [*track], |[output], place| {
+            fast::exp((self.aligned(output, place, track) * weight).re)
+        })
+    }
+}

@@ -1,0 +1,120 @@
+//! Decides whether soft bits hold a message.
+//!
+//! A wrong codeword reaches evidence `e` with probability at most `exp(-e)`. Charging each
+//! message the log of its prior probability therefore bounds the chance that any wrong one
+//! clears a margin `m` by `exp(-m)`, for any interference that does not know the code.
+
+use super::bits::Soft;
+use super::osd::ListDecoder;
+use crate::design::wspr::{MESSAGE_BITS, encode};
+use crate::message::{FrameLength, Message, Payload};
+use crate::receiver::explain::{Stop, Test};
+
+/// The evidence, in nats, that a message needs beyond its charge.
+const MARGIN: f32 = 11.0;
+/// Codewords near the right one are not random, so the best must lead by this much too.
+pub(in crate::receiver) const LEAD: f32 = 6.0;
+/// Unrelated codewords differ in 81 +- 6 symbols. One that scores well is a second station.
+const NEAR_SYMBOLS: usize = 60;
+/// Evidence that no deeper search will overturn.
+const CONCLUSIVE: f32 = 35.0;
+/// A message with less evidence than this, bit by bit, will not get near the margin.
+const WORTH_RESCORING: f32 = 27.0;
+/// Soft bits that claim less information than this hardly ever clear the margin.
+pub(super) const MIN_INFORMATION: f32 = 33.0;
+/// The information for which each number of flips is worth its time.
+const DEPTHS: [(usize, f32); 4] = [(2, 0.0), (3, 0.0), (4, 35.0), (5, 39.0)];
+
+pub(super) fn payload(message: u64) -> Payload {
+    Payload::new(message.into(), FrameLength::Short)
+}
+
+/// Minus the log of a message's prior probability.
+fn charge(message: u64) -> f32 {
+    /// There are e^32.7 type 1 messages. Type 3 has 14 times fewer, and is sent that much less.
+    const USUAL: f32 = 32.8;
+    /// There are e^33.2 type 2 messages, and about one frame in thirty is one.
+    const COMPOUND: f32 = 36.6;
+    /// Bits that spell nothing are never reported, but a faulty station is worth cancelling.
+    const INVALID: f32 = 43.0;
+    match Message::from_payload(payload(message)) {
+        Some(message) if message.locator().is_some() => USUAL,
+        Some(_) => COMPOUND,
+        // A carrier reads as all zeros. Letting that win keeps its neighbours from winning.
+        None if message == 0 => 0.0,
+        None => INVALID,
+    }
+}
+
+/// The message bits in `soft`, if the evidence is beyond doubt. `margin_nats` adds to each margin.
+pub(super) fn decode(soft: &Soft, max_flips: usize, margin_nats: f32) -> Result<u64, Stop> {
+    let information = soft.information();
+    Test::Information.require(information, MIN_INFORMATION)?;
+    let max_cost = soft.most_evidence() - WORTH_RESCORING - margin_nats.min(0.0);
+    let mut decoder = ListDecoder::new(&soft.log_odds);
+    let mut ranking = Ranking {
+        soft,
+        scores: Vec::new(),
+    };
+    ranking.add([0]);
+    for (flips, worthwhile) in DEPTHS {
+        if flips > max_flips || information < worthwhile || ranking.scores[0].0 > CONCLUSIVE {
+            break;
+        }
+        decoder.search(flips);
+        ranking.add(decoder.messages(max_cost));
+    }
+    ranking.winner(margin_nats)
+}
+
+struct Ranking<'a> {
+    soft: &'a Soft,
+    /// Evidence less charge, and the message; best first.
+    scores: Vec<(f32, u64)>,
+}
+
+impl Ranking<'_> {
+    fn add(&mut self, messages: impl IntoIterator<Item = u64>) {
+        let is_new = |message: &u64| self.scores.iter().all(|entry| entry.1 != *message);
+        let messages: Vec<u64> = messages.into_iter().filter(is_new).collect();
+        let words: Vec<_> = messages.iter().copied().map(encode).collect();
+        for (message, evidence) in messages.into_iter().zip(self.soft.evidence(&words)) {
+            let score = evidence - charge(message);
+            let place = self.scores.partition_point(|entry| entry.0 > score);
+            self.scores.insert(place, (score, message));
+        }
+    }
+
+    fn winner(mut self, margin_nats: f32) -> Result<u64, Stop> {
+        let (score, message) = self.scores[0];
+        // The zero message pays no charge, and wins whenever nothing else scores.
+        let best_other = self.scores.iter().find(|entry| entry.1 != 0);
+        Test::Evidence.require(
+            best_other.map_or(f32::NEG_INFINITY, |entry| entry.0),
+            MARGIN + margin_nats,
+        )?;
+        Test::Validity.require((message != 0).into(), 1.0)?;
+        if score < CONCLUSIVE {
+            // The nearest codewords differ in a bit or two, and the list may have missed them.
+            for pattern in [0b1, 0b11] {
+                let places = MESSAGE_BITS - u64::ilog2(pattern) as usize;
+                self.add((0..places).map(|place| message ^ pattern << place));
+            }
+        }
+        let (score, message) = self.scores[0];
+        let tones = encode(message);
+        let is_near = |rival: u64| {
+            let differing = encode(rival).into_iter().zip(tones).filter(|(a, b)| a != b);
+            differing.count() < NEAR_SYMBOLS
+        };
+        let mut rivals = self.scores[1..]
+            .iter()
+            .take_while(|rival| rival.0 > score - LEAD - margin_nats);
+        if let Some(rival) = rivals.find(|rival| is_near(rival.1)) {
+            Test::Odds.require(score - rival.0, LEAD + margin_nats)?;
+        }
+        Test::Validity
+            .require((message != 0).into(), 1.0)
+            .map(|()| message)
+    }
+}

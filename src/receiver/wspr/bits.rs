@@ -1,0 +1,291 @@
+//! Soft bits, from filter outputs and a model of the path and the interference.
+
+use std::array::from_fn;
+use std::f32::consts::LN_2;
+
+use multiversion::multiversion;
+
+use super::kalman::{Belief, Measurement, Path, Paths, Tone, either};
+use super::noise::{Cell, Weighed};
+use crate::design::wspr::{SYMBOLS, Tones};
+use crate::dsp::fast;
+use crate::dsp::lanes::Lanes;
+
+/// No symbol is trusted beyond these log odds: interference can fake any of them.
+const MAX_LOG_ODDS: f32 = 7.0;
+/// The signal's power is taken to be at least this share of the noise's.
+const MIN_POWER: f32 = 0.3;
+/// Allowing for the signal's leakage never lowers the measured noise below this share.
+const MIN_TRUE_NOISE: f32 = 0.75;
+
+/// The natural log of the odds that each symbol's data bit is 1.
+pub(super) type LogOdds = [f32; SYMBOLS];
+
+/// What is assumed about the path and the interference.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Model {
+    pub(super) path: Path,
+    /// Whether the signal's power is measured locally, for slow fades with no steady phase.
+    pub(super) swells: bool,
+}
+
+/// The share of the slope's power that leaks into an empty tone and passes for noise.
+const LEAK: f32 = 0.23;
+/// Filters that run side by side: one vector on most computers.
+const LANES: usize = 8;
+
+impl Model {
+    /// The signal's power over the part of it that the means show.
+    fn to_power(self) -> f32 {
+        let [mean_share, slope_share] = self.path.amplitudes.map(|part| part * part);
+        (mean_share - 1.7 * LEAK * slope_share).recip()
+    }
+}
+
+impl Weighed {
+    /// For each of `paths`, the log likelihood of a frame of unknown bits against noise alone.
+    pub(super) fn likelihoods(&self, paths: &[Path], swells: bool) -> Vec<f32> {
+        let levels = self.levels(swells).1;
+        let to_power = |path: Path| Model { path, swells }.to_power();
+        if let [path] = *paths {
+            let to_power = Lanes([to_power(path)]);
+            return one_likelihood(&self.cells, &levels, to_power, &Paths::each(|_| path))
+                .0
+                .into();
+        }
+        let run = |paths: &[Path]| {
+            let path = |lane: usize| paths[lane % paths.len()];
+            let to_power = Lanes::each(|lane| to_power(path(lane)));
+            let totals = many_likelihoods(&self.cells, &levels, to_power, &Paths::each(path));
+            totals.0.into_iter().take(paths.len())
+        };
+        paths.chunks(LANES).flat_map(run).collect()
+    }
+
+    pub(super) fn likelihood(&self, model: &Model) -> f32 {
+        self.likelihoods(&[model.path], model.swells)[0]
+    }
+
+    pub(super) fn demodulate(&self, model: &Model) -> Soft {
+        let (cells, path) = (self.scaled(model), model.path);
+        let beliefs = both_ways(
+            &cells,
+            &Paths::each(|lane| [path, path.reversed()][lane % 2]),
+        );
+        Soft {
+            log_odds: all_log_odds(&cells, &beliefs, &Paths::each(|_| path)),
+            cells,
+            beliefs,
+            path,
+        }
+    }
+
+    /// The power that the signal gives the means: overall, and as each symbol takes it to be.
+    fn levels(&self, swells: bool) -> (f32, [f32; SYMBOLS]) {
+        /// Symbols on each side that measure the local power.
+        const REACH: usize = 6;
+        /// The overall power counts as this many of them.
+        const ANCHOR: f32 = 4.0;
+        let mut excess = [(0.0, 0.0); SYMBOLS];
+        for ((excess, cell), &backgrounds) in
+            excess.iter_mut().zip(&self.cells).zip(&self.backgrounds)
+        {
+            *excess = excess_power(cell, backgrounds);
+        }
+        let mean = |(sum, weight): (f32, f32)| (sum / weight).max(MIN_POWER);
+        let add = |a: (f32, f32), b: &(f32, f32)| (a.0 + b.0, a.1 + b.1);
+        let overall = mean(excess.iter().fold((0.0, f32::MIN_POSITIVE), add));
+        let mut levels = [overall; SYMBOLS];
+        for (index, level) in levels.iter_mut().enumerate().filter(|_| swells) {
+            let before = excess[index.saturating_sub(REACH)..index].iter();
+            let after = excess[index + 1..SYMBOLS.min(index + 1 + REACH)].iter();
+            *level = mean(after.fold(before.fold((ANCHOR * overall, ANCHOR), add), add));
+        }
+        (overall, levels)
+    }
+
+    /// The cells in units of the signal's amplitude, with its leakage taken out of their noise.
+    /// Likelihoods cannot do that, since they compare only at equal noise.
+    fn scaled(&self, model: &Model) -> [Cell; SYMBOLS] {
+        let ((overall, levels), to_power) = (self.levels(model.swells), model.to_power());
+        let leak = LEAK * model.path.amplitudes[1].powi(2) * overall * to_power;
+        let (true_noise, mut cells) = ((1.0 - leak).max(MIN_TRUE_NOISE), self.cells);
+        for (cell, level) in cells.iter_mut().zip(levels) {
+            let share = (level * to_power).recip();
+            for tone in cell {
+                *tone = Measurement {
+                    parts: [tone.parts[0] * share.sqrt(), tone.parts[1] * share.sqrt()],
+                    noise: tone.noise * true_noise * share,
+                    hit_noise: tone.hit_noise * share,
+                    ..*tone
+                };
+            }
+        }
+        cells
+    }
+}
+
+/// The belief at the next symbol, and the log likelihood of this one, whose bit is unknown.
+#[inline(always)]
+fn step<const N: usize>(
+    belief: Belief<N>,
+    tones: [Tone<N>; 2],
+    paths: &Paths<N>,
+) -> (Belief<N>, Lanes<N>) {
+    let (if_zero, zero) = belief.given(&tones[0], paths);
+    let (if_one, one) = belief.given(&tones[1], paths);
+    let (both, chance) = either(zero, one);
+    (if_zero.mixed(if_one, chance).aged(paths), both - LN_2)
+}
+
+#[inline(always)]
+fn likelihood<const N: usize>(
+    cells: &[Cell],
+    levels: &[f32],
+    to_power: Lanes<N>,
+    paths: &Paths<N>,
+) -> Lanes<N> {
+    let (mut belief, mut total) = (Belief::PRIOR, Lanes::all(0.0));
+    for ([zero, one], &level) in cells.iter().zip(levels) {
+        let power = to_power * level;
+        let tones = [
+            Tone::each(|_| zero).against(power),
+            Tone::each(|_| one).against(power),
+        ];
+        let (next, fit) = step(belief, tones, paths);
+        (belief, total) = (next, total + fit);
+    }
+    total
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn one_likelihood(
+    cells: &[Cell],
+    levels: &[f32],
+    to_power: Lanes<1>,
+    paths: &Paths<1>,
+) -> Lanes<1> {
+    likelihood(cells, levels, to_power, paths)
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
+fn many_likelihoods(
+    cells: &[Cell],
+    levels: &[f32],
+    to_power: Lanes<LANES>,
+    paths: &Paths<LANES>,
+) -> Lanes<LANES> {
+    likelihood(cells, levels, to_power, paths)
+}
+
+/// The belief before each step. Lane 0 runs forwards and lane 1 backwards; two more fill the vector.
+#[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
+fn both_ways(cells: &[Cell; SYMBOLS], paths: &Paths<4>) -> Vec<Belief<4>> {
+    let (mut belief, mut beliefs) = (Belief::PRIOR, Vec::with_capacity(SYMBOLS));
+    for (forward, backward) in cells.iter().zip(cells.iter().rev()) {
+        beliefs.push(belief);
+        let cell = |lane: usize| {
+            if lane.is_multiple_of(2) {
+                forward
+            } else {
+                backward
+            }
+        };
+        let tones = [
+            Tone::each(|lane| &cell(lane)[0]),
+            Tone::each(|lane| &cell(lane)[1]),
+        ];
+        belief = step(belief, tones, paths).0;
+    }
+    beliefs
+}
+
+#[inline(always)]
+fn log_odds(belief: Belief<LANES>, tones: [Tone<LANES>; 2], paths: &Paths<LANES>) -> Lanes<LANES> {
+    let odds = belief.given(&tones[1], paths).1 - belief.given(&tones[0], paths).1;
+    odds.map(|odds| {
+        if odds.is_nan() {
+            0.0
+        } else {
+            odds.clamp(-MAX_LOG_ODDS, MAX_LOG_ODDS)
+        }
+    })
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
+fn all_log_odds(cells: &[Cell; SYMBOLS], beliefs: &[Belief<4>], paths: &Paths<LANES>) -> LogOdds {
+    let mut all = [0.0; SYMBOLS];
+    for (run, all) in all.chunks_mut(LANES).enumerate() {
+        let at = |lane: usize| (run * LANES + lane).min(SYMBOLS - 1);
+        let earlier = Belief::each(0, |lane| &beliefs[at(lane)]);
+        let later = Belief::each(1, |lane| &beliefs[SYMBOLS - 1 - at(lane)]);
+        let tones = [
+            Tone::each(|lane| &cells[at(lane)][0]),
+            Tone::each(|lane| &cells[at(lane)][1]),
+        ];
+        all.copy_from_slice(&log_odds(earlier.joined(later), tones, paths).0[..all.len()]);
+    }
+    all
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
+fn evidences(soft: &Soft, words: &[&Tones; LANES]) -> Lanes<LANES> {
+    let paths = Paths::each(|_| soft.path);
+    let (mut belief, mut total) = (Belief::PRIOR, Lanes::all(0.0));
+    for (index, (cell, later)) in soft.cells.iter().zip(soft.beliefs.iter().rev()).enumerate() {
+        let bit = |lane: usize| words[lane][index] >> 1 & 1;
+        let tones = [Tone::each(|_| &cell[0]), Tone::each(|_| &cell[1])];
+        let odds = log_odds(belief.joined(Belief::each(1, |_| later)), tones, &paths);
+        let against = odds * Lanes::each(|lane| 1.0 - 2.0 * f32::from(bit(lane)));
+        total = total - either(Lanes::all(0.0), against).0 + LN_2;
+        let sent = Tone::each(|lane| &cell[usize::from(bit(lane))]);
+        belief = belief.given(&sent, &paths).0.aged(&paths);
+    }
+    total
+}
+
+/// A cell's estimate of the signal's power times its weight, and that weight.
+fn excess_power(cell: &Cell, backgrounds: [f32; 2]) -> (f32, f32) {
+    let weight = |bit: usize| (backgrounds[bit].max(1.0) * backgrounds[bit].max(1.0)).recip();
+    let weights = [weight(0), weight(1)];
+    let excess = |bit: usize| weights[bit] * (cell[bit].parts[0].norm_sqr() - backgrounds[bit]);
+    (excess(0) + excess(1), 0.5 * (weights[0] + weights[1]))
+}
+
+/// A demodulated frame.
+pub(super) struct Soft {
+    pub(super) log_odds: LogOdds,
+    cells: [Cell; SYMBOLS],
+    /// From [`both_ways`].
+    beliefs: Vec<Belief<4>>,
+    path: Path,
+}
+
+impl Soft {
+    /// The information, in nats, that the soft bits claim to hold.
+    pub(super) fn information(&self) -> f32 {
+        let of_bit = |odds: f32| {
+            let lesser = fast::exp(-odds.abs());
+            LN_2 - fast::ln(1.0 + lesser) - odds.abs() * lesser / (1.0 + lesser)
+        };
+        self.log_odds.map(of_bit).iter().sum()
+    }
+
+    /// The evidence, taking each bit alone, for a codeword that no bit contradicts.
+    pub(super) fn most_evidence(&self) -> f32 {
+        let of_bit = |odds: f32| LN_2 - fast::ln(1.0 + fast::exp(-odds.abs()));
+        self.log_odds.map(of_bit).iter().sum()
+    }
+
+    /// For each of `words`, the log of how much likelier it is than random bits.
+    ///
+    /// Each bit's probability is fixed before that bit is looked at, so over random bits the
+    /// exponential of this has mean 1, whatever the interference and however wrong the model.
+    pub(super) fn evidence(&self, words: &[Tones]) -> Vec<f32> {
+        let run = |words: &[Tones]| {
+            let totals = evidences(self, &from_fn(|lane| &words[lane % words.len()]));
+            totals.0.into_iter().take(words.len())
+        };
+        words.chunks(LANES).flat_map(run).collect()
+    }
+}

@@ -1,0 +1,265 @@
+//! Fits a decoded frame to the samples and subtracts it.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use super::{CENTRE_TONE, MESH, SPACING_HZ, Track};
+use crate::design::wspr::{SYMBOLS, Tones, encode};
+use crate::dsp::mixer::fill_chirp;
+use crate::dsp::wiener::Wiener;
+use crate::dsp::{Complex32, doppler};
+use crate::receiver::holes::Hole;
+
+/// The path's gain is measured this many times a symbol.
+const BLOCKS_PER_SYMBOL: usize = 8;
+const BLOCKS: usize = SYMBOLS * BLOCKS_PER_SYMBOL;
+/// A transmitter is taken to be exact unless its error is this many standard deviations.
+const SIGNIFICANT: f64 = 3.0;
+
+/// A decoded frame and what has been subtracted for it.
+#[derive(Debug, Clone)]
+pub(super) struct Frame {
+    pub(super) message: u64,
+    pub(super) track: Track,
+    /// The mean received power.
+    pub(super) power: f64,
+    pub(super) hole: Hole,
+    tones: Tones,
+    /// Of the samples, which need not be at this receiver's own rate.
+    rate_hz: f64,
+    /// The tone spacing times the symbol length, less 1.
+    spacing_error: f64,
+    /// The path's gain in each block that lies within the samples.
+    gains: Vec<Complex32>,
+}
+
+/// A frame's waveform at unit gain, over the blocks that lie within the samples.
+struct Replica {
+    blocks: Range<usize>,
+    /// The sample at which each of those blocks begins, and the end of the last.
+    edges: Vec<usize>,
+    samples: Vec<Complex32>,
+}
+
+impl Frame {
+    /// A frame of which nothing has been subtracted yet.
+    pub(super) fn new(message: u64, track: Track, rate_hz: f64) -> Self {
+        Self {
+            message,
+            track,
+            power: 0.0,
+            hole: Hole::default(),
+            tones: encode(message),
+            rate_hz,
+            spacing_error: 0.0,
+            gains: Vec::new(),
+        }
+    }
+
+    /// Puts back what was subtracted before, improves the fit at most `rounds` times,
+    /// and subtracts the result.
+    pub(super) fn cancel(&mut self, residual: &mut [Complex32], rounds: usize) {
+        let mut replica = self.replica(residual.len());
+        replica.add_to(residual, &self.gains, 1.0);
+        let mut settled = false;
+        for round in 0..=rounds {
+            let measured = replica.correlate(residual);
+            let block_hz = BLOCKS as f64 / self.track.length_s();
+            let mut wiener = Wiener::design(&measured, block_hz);
+            self.gains = wiener.smooth(&measured);
+            self.power = wiener.power();
+            if round == rounds || settled {
+                self.choose_gains(&measured, &wiener, block_hz);
+                break;
+            }
+            settled = self.adjust(&replica.blocks, &measured, &mut wiener);
+            replica = self.replica(residual.len());
+        }
+        replica.add_to(residual, &self.gains, -1.0);
+    }
+
+    /// The gains so far are from a fixed and even spectrum. A bent track or a split line is
+    /// followed more narrowly by one that changes, which is used if it should predict better.
+    fn choose_gains(&mut self, measured: &[Complex32], fixed: &Wiener, block_hz: f64) {
+        // These were set by the share of 60 stations that decode on real paths.
+        /// About 11 s.
+        const WINDOW_BLOCKS: usize = 128;
+        const MAX_DOPPLER_HZ: f64 = 2.0;
+        /// Twice Stein's, since what the filter takes is other stations and not only noise.
+        const PENALTY: f32 = 4.0;
+        let noise = fixed.background() as f32;
+        let (mut response, mut step) = fixed.response();
+        let readings: Vec<_> = measured.iter().copied().map(Some).collect();
+        let changing = doppler::filter(&readings, noise, WINDOW_BLOCKS, MAX_DOPPLER_HZ / block_hz);
+        // Stein's estimate of the error on fresh samples.
+        let error = |gains: &[Complex32], share: f32| {
+            let left: f32 = gains
+                .iter()
+                .zip(measured)
+                .map(|(a, b)| (a - b).norm_sqr())
+                .sum();
+            left + PENALTY * share * noise * measured.len() as f32
+        };
+        let share = response.iter().sum::<f32>() * step as f32;
+        if error(&changing.gains, changing.share()) < error(&self.gains, share) {
+            (step, self.gains) = (1.0 / changing.response.len() as f64, changing.gains);
+            response = changing.response;
+        }
+        let track = &self.track;
+        let mark = |(symbol, &tone): (usize, &u8)| {
+            let place = (symbol as f64 + 0.5) / SYMBOLS as f64 - 0.5;
+            let offset_hz = (f64::from(tone) - CENTRE_TONE) * SPACING_HZ + place * track.drift_hz;
+            (
+                track.middle_s + place * track.length_s(),
+                track.freq_hz + offset_hz,
+            )
+        };
+        let marks = self.tones.iter().enumerate().map(mark).collect();
+        self.hole = Hole::new(MESH, marks, &response, step * block_hz);
+    }
+
+    /// Adds `sign` times what was subtracted.
+    pub(super) fn add_to(&self, samples: &mut [Complex32], sign: f32) {
+        (self.replica(samples.len())).add_to(samples, &self.gains, sign);
+    }
+
+    fn replica(&self, len: usize) -> Replica {
+        let track = &self.track;
+        let block_s = track.length_s() / BLOCKS as f64;
+        let edge = |block: usize| {
+            let sample = ((track.start_s() + block as f64 * block_s) * self.rate_hz).ceil();
+            (sample as usize).min(len)
+        };
+        let first = (0..BLOCKS).find(|&b| edge(b + 1) > edge(b)).unwrap_or(0);
+        let last = (0..BLOCKS).rfind(|&b| edge(b + 1) > edge(b)).unwrap_or(0);
+        let edges: Vec<usize> = (first..=last + 1).map(edge).collect();
+        let mut samples = vec![Complex32::ZERO; edge(BLOCKS) - edges[0]];
+        let slope = track.drift_hz / track.length_s();
+        let mut tone_turns = 0.0;
+        for (symbol, &tone) in self.tones.iter().enumerate() {
+            let [from, to] = [symbol, symbol + 1].map(|at| edge(at * BLOCKS_PER_SYMBOL));
+            let cycles = (f64::from(tone) - CENTRE_TONE) * (1.0 + self.spacing_error);
+            let time_s = from as f64 / self.rate_hz - track.middle_s;
+            let into_symbol = time_s / track.symbol_s() + (SYMBOLS / 2) as f64 - symbol as f64;
+            let turns = (track.freq_hz + 0.5 * slope * time_s) * time_s + cycles * into_symbol;
+            let freq_hz = track.freq_hz + slope * time_s + cycles / track.symbol_s();
+            let out = &mut samples[from - edges[0]..to - edges[0]];
+            let curve = 0.5 * slope / (self.rate_hz * self.rate_hz);
+            fill_chirp(out, tone_turns + turns, freq_hz / self.rate_hz, curve);
+            tone_turns += cycles;
+        }
+        Replica {
+            blocks: first..last + 1,
+            edges,
+            samples,
+        }
+    }
+
+    /// One Gauss-Newton step in each parameter. Returns whether the timing has settled.
+    fn adjust(
+        &mut self,
+        blocks: &Range<usize>,
+        measured: &[Complex32],
+        wiener: &mut Wiener,
+    ) -> bool {
+        let Track { clock, .. } = self.track;
+        let (symbol_s, length_s) = (self.track.symbol_s(), self.track.length_s());
+        let cycles = |block: usize| f64::from(self.tones[block / BLOCKS_PER_SYMBOL]) - CENTRE_TONE;
+        let mut so_far = 0.0;
+        let elapsed: Vec<f64> = (0..BLOCKS)
+            .map(|block| {
+                so_far += cycles(block) / BLOCKS_PER_SYMBOL as f64;
+                so_far - 0.5 * cycles(block) / BLOCKS_PER_SYMBOL as f64
+            })
+            .collect();
+        // Given the turns of phase that one unit of a parameter adds to each block, finds
+        // the parameter's error and its deviation from what the gain has not absorbed.
+        let mut solve = |turns: &dyn Fn(usize) -> f64| {
+            let change = |(block, gain): (usize, &Complex32)| {
+                gain * Complex32::new(0.0, (TAU * turns(block)) as f32)
+            };
+            let changes: Vec<Complex32> = blocks.clone().zip(&self.gains).map(change).collect();
+            let (mut along, mut norm) = (0.0, f64::MIN_POSITIVE);
+            for (index, absorbed) in wiener.smooth(&changes).iter().enumerate() {
+                let change = changes[index] - absorbed;
+                along += f64::from((change.conj() * (measured[index] - self.gains[index])).re);
+                norm += f64::from(change.norm_sqr());
+            }
+            (along / norm, (wiener.background() / (2.0 * norm)).sqrt())
+        };
+        let (late_s, deviation_s) = solve(&|block| -cycles(block) / symbol_s);
+        let slow = solve(&|block| -cycles(block) / symbol_s * place(block) * length_s);
+        let wide = solve(&|block| elapsed[block]);
+        let if_significant = |value: f64, (step, deviation): (f64, f64), max_step: f64| {
+            let value = value + step.clamp(-max_step, max_step);
+            if value.abs() > SIGNIFICANT * deviation {
+                value
+            } else {
+                0.0
+            }
+        };
+        self.track.middle_s += late_s.clamp(-symbol_s / 8.0, symbol_s / 8.0);
+        self.track.clock = if_significant(clock, slow, 0.002);
+        self.spacing_error = if_significant(self.spacing_error, wide, 0.02);
+        self.centre_gain(blocks);
+        late_s.abs() < 2.0 * deviation_s
+            && slow.0.abs() < 2.0 * slow.1
+            && wide.0.abs() < 3.0 * wide.1
+    }
+
+    /// Moves the gain's mean rotation, and the trend in it, into the frequency and drift.
+    fn centre_gain(&mut self, blocks: &Range<usize>) {
+        let block_hz = BLOCKS as f64 / self.track.length_s();
+        let (mut weights, mut rates) = ([0.0; 3], [0.0; 2]);
+        for (block, pair) in blocks.clone().zip(self.gains.windows(2)) {
+            let (turn, place) = (pair[1] * pair[0].conj(), place(block));
+            let (weight, rate) = (f64::from(turn.re), f64::from(turn.im) * block_hz / TAU);
+            weights = [0, 1, 2].map(|power| weights[power] + weight * place.powi(power as i32));
+            rates = [rates[0] + rate, rates[1] + rate * place];
+        }
+        let determinant = weights[0] * weights[2] - weights[1] * weights[1];
+        if determinant > 0.0 {
+            let freq_hz = (rates[0] * weights[2] - rates[1] * weights[1]) / determinant;
+            let drift_hz = (rates[1] * weights[0] - rates[0] * weights[1]) / determinant;
+            self.track.freq_hz += freq_hz.clamp(-0.3, 0.3);
+            self.track.drift_hz += drift_hz.clamp(-0.6, 0.6);
+        }
+    }
+}
+
+/// The middle of a block, from -1/2 at the frame's start to 1/2 at its end.
+fn place(block: usize) -> f64 {
+    (block as f64 + 0.5) / BLOCKS as f64 - 0.5
+}
+
+impl Replica {
+    /// Each block's samples, as a range of the residual, with its part of the replica.
+    fn parts(&self) -> impl Iterator<Item = (Range<usize>, &[Complex32])> {
+        let first = self.edges[0];
+        self.edges.windows(2).map(move |edges| {
+            let part = &self.samples[edges[0] - first..edges[1] - first];
+            (edges[0]..edges[1], part)
+        })
+    }
+
+    /// The gain that each block alone suggests.
+    fn correlate(&self, residual: &[Complex32]) -> Vec<Complex32> {
+        let mean = |(range, part): (Range<usize>, &[Complex32])| {
+            let products = residual[range].iter().zip(part).map(|(x, r)| x * r.conj());
+            products.sum::<Complex32>() / part.len().max(1) as f32
+        };
+        self.parts().map(mean).collect()
+    }
+
+    fn add_to(&self, residual: &mut [Complex32], gains: &[Complex32], sign: f32) {
+        for (block, ((range, part), gain)) in self.parts().zip(gains).enumerate() {
+            let before = gains[block.saturating_sub(1)];
+            let after = gains.get(block + 1).unwrap_or(gain);
+            let slope = (after - before) * (sign / (2 * part.len().max(1)) as f32);
+            let first = gain * sign - slope * (0.5 * (part.len() as f32 - 1.0));
+            for (n, (sample, replica)) in residual[range].iter_mut().zip(part).enumerate() {
+                *sample += replica * (first + slope * n as i32 as f32);
+            }
+        }
+    }
+}

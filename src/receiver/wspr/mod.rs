@@ -1,0 +1,189 @@
+//! The WSPR receiver. `docs/wspr.md` gives the method.
+//!
+//! | stage | files |
+//! |---|---|
+//! | cut the baseband into stretches, and run `passes` on each | this one |
+//! | clean | `carriers`, `clean` |
+//! | acquire | `acquire` |
+//! | search | `attempt`, with `tones`, `refine`, `noise`, `kalman`, `bits` and `osd` |
+//! | verify | `accept` |
+//! | cancel | `cancel` |
+
+mod accept;
+mod acquire;
+mod attempt;
+mod bits;
+mod cancel;
+mod carriers;
+mod clean;
+mod kalman;
+mod noise;
+mod osd;
+mod passes;
+mod refine;
+#[cfg(test)]
+mod tests;
+mod tones;
+
+use std::ops::Range;
+
+pub(super) use accept::LEAD;
+use accept::payload;
+use acquire::Limits;
+use cancel::Frame;
+use passes::Heard;
+
+use super::explain::Trail;
+use super::holes::Mesh;
+use super::quiet::check_snr;
+use super::search::{Detection, Reception, Search};
+use super::{Sighting, Track, WsprTiming};
+use crate::design::wspr::{SLOT_S, STARTS_S, SYMBOLS};
+use crate::design::{FRAME_S, Mode};
+use crate::dsp::{AUDIO_RATE_HZ, Baseband, Complex32};
+
+/// Audio samples for each baseband sample.
+pub(super) const DECIMATION: usize = 32;
+const RATE_HZ: f64 = AUDIO_RATE_HZ / DECIMATION as f64;
+/// Baseband samples in a symbol.
+const SYMBOL_LEN: usize = 256;
+const SYMBOL_S: f64 = SYMBOL_LEN as f64 / RATE_HZ;
+const SPACING_HZ: f64 = 1.0 / SYMBOL_S;
+/// The signal's centre, counted in tones.
+const CENTRE_TONE: f64 = 1.5;
+
+/// Holes are mapped every quarter of a symbol and of a tone.
+const MESH: Mesh = Mesh {
+    mark_s: SYMBOL_S,
+    cell_s: SYMBOL_S / 4.0,
+    row_hz: SPACING_HZ / 4.0,
+};
+
+/// Starts searched together when any start will do.
+const STRETCH_S: f64 = 120.0;
+/// Less of a frame than this cannot carry enough evidence.
+const MIN_HEARD_S: f64 = 0.5 * FRAME_S;
+/// Stations stray outside the band, so this much more is searched on each side.
+const EXTRA_SPAN_HZ: f64 = 10.0;
+
+pub(super) fn receive(baseband: &[Complex32], search: &Search) -> Reception {
+    let max_clock = match search.wspr_timing {
+        WsprTiming::Any => search.max_clock,
+        WsprTiming::Slots { .. } => 0.0,
+    };
+    let mut residual = baseband.to_vec();
+    let mut reception = Reception::default();
+    for starts_s in start_ranges(baseband.len() as f64 / RATE_HZ, search) {
+        // The search is by mid-frame, which a clock error moves.
+        let slack_s = max_clock * FRAME_S / 2.0;
+        let limits = Limits {
+            starts_s: starts_s.start - slack_s..starts_s.end + slack_s,
+            half_span_hz: search.half_span_hz + EXTRA_SPAN_HZ,
+            max_drift_hz: search.settings.drift_hz,
+            max_clock,
+        };
+        receive_stretch(&mut residual, limits, search, &mut reception);
+    }
+    reception
+}
+
+/// Subtracts frames that were decoded elsewhere, so that another mode can be heard under them.
+/// The level of `baseband` may change.
+pub(super) fn subtract(baseband: &mut [Complex32], rate_hz: f64, found: &[Sighting]) {
+    /// Each frame is fitted once amid the others, and once more without them.
+    const PASSES: usize = 2;
+    const FIT_ROUNDS: usize = 2;
+    let duration_s = baseband.len() as f64 / rate_hz;
+    let peak = baseband.iter().map(|x| x.l1_norm()).fold(0.0, f32::max);
+    let is_here = |Sighting { track, .. }: &&Sighting| {
+        (MIN_HEARD_S - FRAME_S..duration_s - MIN_HEARD_S).contains(&track.start_s())
+            && track.freq_hz.abs() < Baseband::FLAT_SHARE * rate_hz
+    };
+    let frame = |found: &Sighting| Frame::new(found.payload.value() as u64, found.track, rate_hz);
+    let mut frames: Vec<Frame> = found.iter().filter(is_here).map(frame).collect();
+    if frames.is_empty() || !peak.is_normal() {
+        return;
+    }
+    baseband.iter_mut().for_each(|sample| *sample /= peak);
+    for _ in 0..PASSES {
+        frames
+            .iter_mut()
+            .for_each(|frame| frame.cancel(baseband, FIT_ROUNDS));
+    }
+}
+
+fn start_ranges(duration_s: f64, search: &Search) -> Vec<Range<f64>> {
+    let from_s = search.starts_s.start.max(MIN_HEARD_S - FRAME_S);
+    let to_s = search.starts_s.end.min(duration_s - MIN_HEARD_S);
+    if duration_s < MIN_HEARD_S || from_s > to_s {
+        return Vec::new();
+    }
+    match search.wspr_timing {
+        WsprTiming::Slots { even_minute_s } => (-1..)
+            .map(|slot| even_minute_s.rem_euclid(SLOT_S) + f64::from(slot) * SLOT_S)
+            .map(|minute_s| minute_s + STARTS_S.start..minute_s + STARTS_S.end)
+            .skip_while(|starts_s| starts_s.end < from_s)
+            .take_while(|starts_s| starts_s.start < to_s)
+            .collect(),
+        WsprTiming::Any => {
+            let count = ((to_s - from_s) / (STRETCH_S + 1.0)).ceil().max(1.0);
+            let edge_s = |index: u32| from_s + (to_s - from_s) * f64::from(index) / count;
+            (0..count as u32)
+                .map(|index| edge_s(index)..edge_s(index + 1))
+                .collect()
+        }
+    }
+}
+
+/// Decodes the frames that start within `limits`, and subtracts them for later stretches.
+fn receive_stretch(
+    residual: &mut [Complex32],
+    mut limits: Limits,
+    search: &Search,
+    reception: &mut Reception,
+) {
+    let slack_s = 1.0 + limits.max_clock * FRAME_S;
+    let index = |time_s: f64| ((time_s * RATE_HZ) as usize).min(residual.len());
+    let first = index(limits.starts_s.start - slack_s);
+    let end = index(limits.starts_s.end + FRAME_S + slack_s);
+    let (stretch, more_follow) = (first..end, end < residual.len());
+    let stretch = &mut residual[stretch];
+    let energy: f64 = stretch
+        .iter()
+        .map(|x| f64::from(x.re.hypot(x.im)).powi(2))
+        .sum();
+    let scale = (stretch.len() as f64 / energy).sqrt() as f32;
+    if !scale.is_normal() {
+        return;
+    }
+    let first_s = first as f64 / RATE_HZ;
+    limits.starts_s = limits.starts_s.start - first_s..limits.starts_s.end - first_s;
+    let mut samples: Vec<Complex32> = stretch.iter().map(|sample| sample * scale).collect();
+    let trail = Trail::new(search.trail.is_kept());
+    let (heard, cut_short) = passes::decode(&samples, &limits, search, &trail);
+    trail.move_to(&search.trail, first_s);
+    reception.cut_short |= cut_short;
+    let mut uncleaned = samples.clone();
+    (heard.iter()).for_each(|Heard { frame, .. }| frame.add_to(&mut uncleaned, -1.0));
+    for Heard { frame, snr_db } in &heard {
+        let (payload, track) = (payload(frame.message), frame.track);
+        let found = Detection::new(Sighting { payload, track }, *snr_db);
+        let mut found = check_snr(Mode::Wspr.design(), RATE_HZ, [&samples, &uncleaned], found);
+        found.sighting.track = track.retimed(first_s, 0.0);
+        reception.detections.push(found);
+    }
+    if more_follow && search.runs(super::Stage::Cancel) {
+        for Heard { frame, .. } in &heard {
+            Frame::new(frame.message, frame.track, RATE_HZ).cancel(&mut samples, 1);
+        }
+        for (out, sample) in stretch.iter_mut().zip(samples) {
+            *out = sample / scale;
+        }
+    }
+}
+
+impl Track {
+    fn symbol_s(&self) -> f64 {
+        self.length_s() / SYMBOLS as f64
+    }
+}

@@ -1,0 +1,246 @@
+//! Decodes one stretch of baseband: acquire, decode, subtract, and again while frames appear.
+
+use super::accept::payload;
+use super::acquire::{self, Candidate, Limits};
+use super::attempt::{Manner, attempt};
+use super::cancel::Frame;
+use super::carriers;
+use super::clean::CLEANERS;
+use super::noise;
+use super::tones::Spectrum;
+use super::{MESH, RATE_HZ, SYMBOL_LEN, SYMBOL_S, Track};
+use crate::design::Mode;
+use crate::dsp::stats::{sort_falling, to_db};
+use crate::dsp::{Complex32, SNR_BANDWIDTH_HZ};
+use crate::receiver::explain::Trail;
+use crate::receiver::holes::Holes;
+use crate::receiver::search::Search;
+use crate::receiver::{Sighting, Stage};
+
+/// Passes between cleanings.
+const MAX_PASSES: usize = 32;
+/// Candidates tried in a pass.
+const MAX_ATTEMPTS: usize = 300;
+/// A sync score that noise does not reach.
+const PROMISING_SYNC: f32 = 6.0;
+/// Power this far under the input's is what subtraction leaves of a perfect signal.
+const DYNAMIC_RANGE: f32 = 3e-7;
+/// Frames closer than this, drift aside, disturb each other's fit.
+const OVERLAP_HZ: f64 = 7.0;
+
+/// A frame and its signal-to-noise ratio.
+pub(super) struct Heard {
+    pub(super) frame: Frame,
+    pub(super) snr_db: f64,
+}
+
+/// Returns the frames, and whether a limit left promising candidates untried.
+/// The samples' mean power should be near 1.
+pub(super) fn decode(
+    samples: &[Complex32],
+    limits: &Limits,
+    search: &Search,
+    trail: &Trail,
+) -> (Vec<Heard>, bool) {
+    let (mut passes, mut heard) = (Passes::new(samples, limits, search, trail), Vec::new());
+    let cleans = search.runs(Stage::Clean);
+    if cleans {
+        carriers::subtract_all(&mut passes.residual);
+    }
+    passes.exhaust(&mut heard);
+    for cleaner in CLEANERS {
+        if cleans && cleaner.apply(&mut passes.residual) {
+            passes.exhaust(&mut heard);
+        }
+    }
+    (heard, passes.cut_short)
+}
+
+struct Passes<'a> {
+    residual: Vec<Complex32>,
+    limits: &'a Limits,
+    manner: Manner<'a>,
+    cancels: bool,
+    heeds_holes: bool,
+    holes: Holes,
+    frames: Vec<Frame>,
+    failed: Vec<Candidate>,
+    /// The frames that had been found when the passes last stalled.
+    reopened: usize,
+    /// The latest pass left promising candidates to the next.
+    has_backlog: bool,
+    cut_short: bool,
+}
+
+impl<'a> Passes<'a> {
+    fn new(samples: &[Complex32], limits: &'a Limits, search: &Search, trail: &'a Trail) -> Self {
+        Self {
+            residual: samples.to_vec(),
+            limits,
+            manner: Manner {
+                search_clock: limits.max_clock > 0.0,
+                locks_phase: search.runs(Stage::Phase),
+                margin_nats: search.margin_nats(),
+                trail,
+            },
+            cancels: search.runs(Stage::Cancel),
+            heeds_holes: search.runs(Stage::Cancel) && search.runs(Stage::Holes),
+            holes: Holes::new(
+                MESH,
+                2 * ((limits.half_span_hz + limits.max_drift_hz + OVERLAP_HZ) / MESH.row_hz)
+                    as usize
+                    + 1,
+                (samples.len() as f64 / RATE_HZ / MESH.cell_s) as usize + 1,
+            ),
+            frames: Vec::new(),
+            failed: Vec::new(),
+            reopened: 0,
+            has_backlog: false,
+            cut_short: false,
+        }
+    }
+
+    /// Runs passes until one finds nothing, and adds the new frames to `heard`.
+    fn exhaust(&mut self, heard: &mut Vec<Heard>) {
+        // What cleaning then takes away may have been a frame, so no later pass makes up for this.
+        self.cut_short |= (0..MAX_PASSES).all(|_| self.pass() || self.reopen()) || self.has_backlog;
+        if self.frames.len() > heard.len() {
+            let noise = noise::density(&self.residual) * SNR_BANDWIDTH_HZ;
+            let noise = noise.max(f64::from(DYNAMIC_RANGE) * SNR_BANDWIDTH_HZ / RATE_HZ);
+            heard.extend(self.frames[heard.len()..].iter().map(|frame| Heard {
+                frame: frame.clone(),
+                snr_db: to_db((frame.power / noise).max(1e-4)),
+            }));
+        }
+    }
+
+    /// Returns whether anything was subtracted.
+    fn pass(&mut self) -> bool {
+        let candidates = self.untried_candidates();
+        let known = self.frames.len();
+        let mut spectrum = None;
+        for candidate in candidates {
+            let current = spectrum.get_or_insert_with(|| Spectrum::new(&self.residual));
+            match attempt(current, &self.holes, candidate.track, self.manner) {
+                Some((message, track)) if !self.is_remnant(message, &track) => {
+                    let mut frame = Frame::new(message, track, RATE_HZ);
+                    frame.cancel(&mut self.residual, 5);
+                    if !self.cancels {
+                        frame.add_to(&mut self.residual, 1.0);
+                    } else if self.heeds_holes {
+                        self.holes.dig(&frame.hole);
+                    }
+                    self.frames.push(frame);
+                    spectrum = None;
+                }
+                _ => self.failed.push(candidate),
+            }
+        }
+        if self.cancels && self.frames.len() > known {
+            let tracks: Vec<Track> = self.frames.iter().map(|frame| frame.track).collect();
+            self.refit(|index, frame| {
+                let mut later = tracks[known.max(index + 1)..].iter();
+                later.any(|other| overlap(other, &frame.track))
+            });
+        }
+        self.frames.len() > known
+    }
+
+    /// Once the passes stall, fits again the frames that overlap, and lets the candidates that
+    /// failed beside them be tried again. Returns whether there are any.
+    fn reopen(&mut self) -> bool {
+        /// A sync score that noise seldom reaches.
+        const WORTH_REOPENING: f32 = 4.0;
+        let (first_new, failed) = (self.reopened, self.failed.len());
+        if !self.cancels || first_new == self.frames.len() {
+            return false;
+        }
+        self.reopened = self.frames.len();
+        let new: Vec<Track> = self.frames[first_new..]
+            .iter()
+            .map(|frame| frame.track)
+            .collect();
+        self.refit(|_, frame| new.iter().filter(|new| overlap(new, &frame.track)).count() > 1);
+        self.failed.retain(|old| {
+            old.sync < WORTH_REOPENING || !new.iter().any(|new| overlap(new, &old.track))
+        });
+        // A hole says too little of a frame that the canceller did not touch, so this try ignores them.
+        self.holes.clear();
+        self.failed.len() < failed
+    }
+
+    /// The best candidates that have changed since they last failed, strongest first.
+    fn untried_candidates(&mut self) -> Vec<Candidate> {
+        let min_level = DYNAMIC_RANGE * SYMBOL_LEN as f32;
+        let mut candidates = acquire::candidates(&self.residual, self.limits, min_level);
+        candidates.retain(|new| !self.failed.iter().any(|old| is_unchanged(old, new)));
+        sort_falling(&mut candidates, |candidate| candidate.score);
+        let mut dropped = candidates.iter().skip(MAX_ATTEMPTS);
+        self.has_backlog = dropped.any(|candidate| candidate.sync > PROMISING_SYNC);
+        candidates.truncate(MAX_ATTEMPTS);
+        sort_falling(&mut candidates, |candidate| {
+            candidate.level * candidate.sync.powi(3)
+        });
+        candidates
+    }
+
+    /// Whether this is what subtraction left of a frame.
+    fn is_remnant(&self, message: u64, track: &Track) -> bool {
+        let sighting = |message, track| Sighting {
+            payload: payload(message),
+            track,
+        };
+        // A copy on another frequency is worth cancelling, whether or not it is reported.
+        let is_same = |frame: &Frame| {
+            let known = sighting(frame.message, frame.track);
+            sighting(message, *track).repeats(&known, Mode::Wspr.design(), || 0.0)
+        };
+        self.frames.iter().any(is_same)
+    }
+
+    /// Fits again each frame that is stale, given its place in the list.
+    fn refit(&mut self, is_stale: impl Fn(usize, &Frame) -> bool) {
+        for (index, frame) in self.frames.iter_mut().enumerate() {
+            if is_stale(index, frame) {
+                frame.cancel(&mut self.residual, 1);
+            }
+        }
+        self.holes.clear();
+        for frame in self.frames.iter().filter(|_| self.heeds_holes) {
+            self.holes.dig(&frame.hole);
+        }
+    }
+}
+
+fn overlap(one: &Track, other: &Track) -> bool {
+    (one.freq_hz - other.freq_hz).abs() < OVERLAP_HZ + (one.drift_hz - other.drift_hz).abs() / 2.0
+}
+
+fn is_unchanged(old: &Candidate, new: &Candidate) -> bool {
+    (old.track.freq_hz - new.track.freq_hz).abs() < 0.4
+        && (old.track.middle_s - new.track.middle_s).abs() < 0.3 * SYMBOL_S
+        && new.sync < old.sync + 0.6
+        && (new.level / old.level - 1.0).abs() < 0.25
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_later_pass_does_not_erase_a_limit_that_was_reached() {
+        let limits = Limits {
+            starts_s: 0.0..2.0,
+            half_span_hz: 20.0,
+            max_drift_hz: 0.0,
+            max_clock: 0.0,
+        };
+        let (search, silence) = (Search::usual(RATE_HZ), vec![Complex32::ZERO; 45_000]);
+        for was_cut_short in [false, true] {
+            let mut passes = Passes::new(&silence, &limits, &search, &search.trail);
+            passes.cut_short = was_cut_short;
+            passes.exhaust(&mut Vec::new());
+            assert_eq!(passes.cut_short, was_cut_short);
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! The transmitter: keying, bands and calibration.
+
+pub(crate) mod bands;
+pub(crate) mod calibration;
+pub(crate) mod dial_fit;
+pub(crate) mod frequency;
+pub(crate) mod keying;
+pub(crate) mod power;
+pub(crate) mod tone;

@@ -1,0 +1,221 @@
+//! A decoded frame as the station knows it, and its forms as a line of text.
+
+use serde::Serialize;
+
+use super::utc;
+use crate::design::wspr::{START_S, nearest_slot};
+use crate::io::recording::Tuning;
+use crate::message::{CallTable, Resolution};
+use crate::modes::{Mode, Spot};
+use crate::receiver::scan::TrackSpot;
+use crate::rig::calibration::Calibration;
+use crate::rig::frequency::Frequency;
+
+/// The version of the JSON record. Keys may be added without changing it.
+const JSON_VERSION: u32 = 1;
+
+/// What turns a track's audio frequencies and times into those of the outside world.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Setting {
+    pub(crate) tuning: Tuning,
+    pub(crate) dial: Option<Frequency>,
+    pub(crate) calibration: Calibration,
+    /// The number of the channel in the first track, if it is worth telling.
+    pub(crate) first_channel: Option<usize>,
+}
+
+/// One frame, with all that is known about it.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Heard {
+    /// Its message has the sender's call if the call table settles it.
+    pub(crate) spot: Spot,
+    /// The calls that an ambiguous hash may stand for.
+    pub(crate) candidates: Vec<String>,
+    pub(crate) channel: Option<usize>,
+    /// The frame's start, in seconds since 1970.
+    pub(crate) utc_s: Option<f64>,
+    /// The radio frequency of its centre, after calibration.
+    pub(crate) rf: Option<Frequency>,
+}
+
+impl Setting {
+    /// Learns every call in `spots` and then names their senders. `utc_at` dates a time in the audio.
+    pub(crate) fn identify(
+        &self,
+        spots: Vec<TrackSpot>,
+        calls: &mut CallTable,
+        utc_at: impl Fn(f64) -> Option<f64>,
+    ) -> Vec<Heard> {
+        for found in &spots {
+            calls.learn(&found.spot.message);
+        }
+        let identify = |TrackSpot { mut spot, track }| {
+            let mut candidates = Vec::new();
+            match calls.resolve(&spot.message) {
+                Resolution::Resolved(message) => spot.message = message,
+                Resolution::Ambiguous(calls) => candidates = calls,
+                Resolution::Unknown => {}
+            }
+            let above_dial_hz = spot.freq_hz + self.tuning.offset_hz;
+            let shown = self.dial.and_then(|dial| dial.offset(above_dial_hz).ok());
+            spot.freq_hz = self.tuning.in_recording_hz(spot.freq_hz);
+            Heard {
+                candidates,
+                channel: self.first_channel.map(|first| first + track),
+                utc_s: utc_at(spot.start_s),
+                rf: shown.and_then(|shown| self.calibration.actual(shown).ok()),
+                spot,
+            }
+        };
+        spots.into_iter().map(identify).collect()
+    }
+}
+
+#[derive(Serialize)]
+struct Record<'a> {
+    file: &'a str,
+    mode: &'a str,
+    message: String,
+    snr_db: f64,
+    start_s: f64,
+    freq_hz: f64,
+    drift_hz: f64,
+    clock_ppm: f64,
+    call: Option<&'a str>,
+    locator: Option<&'a str>,
+    power_dbm: u8,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    candidates: &'a [String],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    channel: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    utc: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rf_hz: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    live: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    design: Option<Mode>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    snr_unreliable: bool,
+    version: u32,
+}
+
+/// Rounds to `places` decimals, and never gives minus zero.
+pub(crate) fn round(value: f64, places: i32) -> f64 {
+    let scale = 10f64.powi(places);
+    (value * scale).round() / scale + 0.0
+}
+
+impl Heard {
+    /// The even minute nearest the start, and how late the frame was for it (WSPR's DT).
+    /// With no UTC, the audio is taken to begin at midnight.
+    pub(crate) fn slot(&self) -> (f64, f64) {
+        let due_s = self.utc_s.unwrap_or(self.spot.start_s) - START_S;
+        let slot_s = nearest_slot(due_s);
+        (slot_s, due_s - slot_s)
+    }
+
+    /// One line of JSON. `live` is given for a stream, and says whether it came in real time.
+    pub(crate) fn json(&self, file: &str, live: Option<bool>) -> String {
+        let spot = &self.spot;
+        let record = Record {
+            file,
+            mode: spot.mode.name(),
+            design: Some(spot.mode).filter(|mode| !mode.is_built_in()),
+            message: spot.message.to_string(),
+            snr_db: round(spot.snr_db, 1),
+            snr_unreliable: spot.is_snr_unreliable,
+            start_s: round(spot.start_s, 3),
+            freq_hz: round(spot.freq_hz, 2),
+            drift_hz: round(spot.drift_hz, 2),
+            clock_ppm: round(spot.clock_ppm, 0),
+            call: spot.message.call(),
+            locator: spot.message.locator(),
+            power_dbm: spot.message.power_dbm(),
+            candidates: &self.candidates,
+            channel: self.channel,
+            utc: self.utc_s.map(|time| utc::format(time, "%FT%T%.1fZ")),
+            rf_hz: self.rf.map(|rf| round(rf.hz(), 2)),
+            live,
+            version: JSON_VERSION,
+        };
+        serde_json::to_string(&record).expect("strings and numbers always serialise")
+    }
+
+    /// The line that `wsprd` prints.
+    pub(crate) fn wsprd_line(&self) -> String {
+        let ((slot_s, dt_s), text) = (self.slot(), self.spot.message.to_string());
+        let (name, power) = text.rsplit_once(' ').unwrap_or_default();
+        format!(
+            "{} {:3.0} {:4.1} {:10.6} {:2}  {name} {power:>2} ",
+            utc::format(slot_s, "%H%M"),
+            self.spot.snr_db,
+            dt_s,
+            self.rf.map_or(self.spot.freq_hz, Frequency::hz) / 1e6,
+            self.spot.drift_hz.round() as i32,
+        )
+    }
+}
+
+#[cfg(test)]
+impl Heard {
+    /// A frame at 09:18:02.1 on 26 April 2015, heard on the 20 m WSPR dial after those in `before`.
+    pub(crate) fn example(mode: Mode, text: &str, before: &[&str]) -> Self {
+        use crate::message::Message;
+        let mut calls = CallTable::new();
+        for text in before {
+            calls.learn(&text.parse().unwrap());
+        }
+        let payload = text.parse::<Message>().unwrap().payload();
+        let spot = Spot {
+            mode,
+            message: Message::from_payload(payload).unwrap(),
+            snr_db: -9.04,
+            is_snr_unreliable: false,
+            start_s: 2.1,
+            freq_hz: 1446.3,
+            drift_hz: -0.7,
+            clock_ppm: -0.2,
+        };
+        let setting = Setting {
+            dial: "14.0956MHz".parse().ok(),
+            ..Setting::default()
+        };
+        let spots = vec![TrackSpot { spot, track: 0 }];
+        let utc_at = |start_s| Some(1_430_039_880.0 + start_s);
+        setting.identify(spots, &mut calls, utc_at).remove(0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_wsprd_line_has_wsprds_columns() {
+        let heard = Heard::example(Mode::Wspr, "ND6P DM04 30", &[]);
+        assert_eq!(
+            heard.wsprd_line(),
+            "0918  -9  1.1  14.097046 -1  ND6P DM04 30 "
+        );
+        let feeble = Heard::example(Mode::Wspr, "ND6P DM04 7", &[]);
+        assert!(feeble.wsprd_line().ends_with(" DM04  7 "));
+    }
+
+    /// Frozen: later releases may add keys, and must keep these.
+    #[test]
+    fn version_1_keys_keep_their_values() {
+        let parse = |line: &str| serde_json::from_str::<serde_json::Value>(line).unwrap();
+        let frozen = parse(include_str!("../../tests/fixtures/spot-v1.jsonl"));
+        let heard = Heard::example(
+            Mode::Wspr,
+            "<KI7E> CN87WR 20",
+            &["G0UPL CN87 23", "KI7E CN87 20"],
+        );
+        let written = parse(&heard.json("-", Some(true)));
+        for (key, value) in frozen.as_object().unwrap() {
+            assert_eq!(written.get(key), Some(value), "{key}");
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! Spots with a time, a radio frequency and a sender: listening, the call table and reporting.
+
+pub(crate) mod calls;
+pub(crate) mod clock;
+mod feed;
+pub(crate) mod heard;
+pub(crate) mod level;
+pub(crate) mod listen;
+pub(crate) mod log;
+pub(crate) mod report;
+pub(crate) mod utc;

@@ -1,0 +1,237 @@
+//! Telling the world what a live receiver heard.
+
+pub(crate) mod ipfix;
+pub(crate) mod pskreporter;
+pub(crate) mod upload;
+pub(crate) mod wsprnet;
+
+use serde::Serialize;
+
+use super::heard::Heard;
+use crate::message::{FrameLength, Message};
+use crate::modes::Mode;
+use crate::rig::frequency::Frequency;
+
+pub(crate) const SOFTWARE: &str = concat!("bbc-beacon ", env!("CARGO_PKG_VERSION"));
+/// Room for a compound call, or for the names that listeners without a licence use.
+const CALL_CHARS: std::ops::RangeInclusive<usize> = 3..=20;
+/// A computer with no battery clock wakes up before this: 1 January 2026.
+const EARLIEST_UTC_S: f64 = 1_767_225_600.0;
+
+/// Why reporting cannot start.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ReportError {
+    #[error("{0:?} is not a callsign: use 3 to 20 letters, digits, / and -")]
+    Call(String),
+    #[error("{0:?} is not a locator: give 4 or 6 characters, as in FN42 or FN42HN")]
+    Locator(String),
+    #[error("{0:?} is not a host and port: write it as in localhost:4739")]
+    Address(String),
+    #[error("{0:?} is not a plain http:// address: write it as in http://localhost:8080/post/")]
+    Url(String),
+}
+
+/// The receiving station.
+#[derive(Debug, Clone)]
+pub(crate) struct Station {
+    call: String,
+    locator: String,
+    antenna: String,
+    /// `None` if it may change.
+    dial: Option<Frequency>,
+}
+
+impl Station {
+    pub(crate) fn new(
+        call: &str,
+        locator: &str,
+        dial: Option<Frequency>,
+    ) -> Result<Self, ReportError> {
+        let call = call.trim().to_ascii_uppercase();
+        let is_allowed = |c: char| c.is_ascii_alphanumeric() || "/-".contains(c);
+        if !CALL_CHARS.contains(&call.len()) || !call.chars().all(is_allowed) {
+            return Err(ReportError::Call(call));
+        }
+        let locator = locator.trim().to_ascii_uppercase();
+        // A locator is valid if a message could carry it.
+        let frames = Message::parse_frames(&format!("K1ABC {locator} 37"), FrameLength::Short);
+        if !frames.is_ok_and(|frames| frames.iter().any(|frame| frame.locator() == Some(&locator)))
+        {
+            return Err(ReportError::Locator(locator));
+        }
+        Ok(Self {
+            call,
+            locator,
+            antenna: String::new(),
+            dial,
+        })
+    }
+
+    #[cfg(feature = "station")]
+    pub(crate) fn with_antenna(self, antenna: &str) -> Self {
+        let antenna = antenna.to_owned();
+        Self { antenna, ..self }
+    }
+
+    fn dial_hz(&self, report: &Report) -> f64 {
+        self.dial.map_or(report.dial_hz, Frequency::hz)
+    }
+}
+
+/// A spot that is fit to publish: heard live, from a known sender, on a known frequency.
+#[derive(Debug, Clone)]
+pub(crate) struct Report {
+    call: String,
+    /// Empty if the message has none.
+    locator: String,
+    power_dbm: u8,
+    mode: Mode,
+    rf_hz: f64,
+    dial_hz: f64,
+    snr_db: i8,
+    drift_hz: f64,
+    is_snr_unreliable: bool,
+    utc_s: f64,
+    /// As [`Heard::slot`].
+    slot: (f64, f64),
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct StreamRecord<'a> {
+    sequence_number: u64,
+    frequency: u64,
+    mode: String,
+    #[serde(rename = "sNR")]
+    snr: i8,
+    flow_start_seconds: u64,
+    sender_callsign: &'a str,
+    sender_locator: &'a str,
+    receiver_callsign: &'a str,
+    receiver_locator: &'a str,
+    receiver_decoder_software: &'a str,
+    #[serde(rename = "sNRUnreliable", skip_serializing_if = "std::ops::Not::not")]
+    is_snr_unreliable: bool,
+}
+
+/// As PSKReporter is told it.
+pub(crate) fn mode_name(mode: Mode) -> String {
+    match mode {
+        Mode::Wspr => "WSPR".to_owned(),
+        mode => format!("BBC-{}", mode.name().to_ascii_uppercase()),
+    }
+}
+
+impl Report {
+    /// The only way to a report. `None` for a replay, or an ambiguous or unresolved hashed call.
+    pub(crate) fn new(heard: &Heard, is_live: bool) -> Option<Self> {
+        let (spot, message) = (&heard.spot, &heard.spot.message);
+        let report = Self {
+            call: message.call()?.to_owned(),
+            locator: message.locator().unwrap_or_default().to_owned(),
+            power_dbm: message.power_dbm(),
+            mode: spot.mode,
+            rf_hz: heard.rf?.hz(),
+            dial_hz: heard.rf?.hz() - spot.freq_hz,
+            // PSKReporter reads -128 as unknown.
+            snr_db: (spot.snr_db.round() as i8).max(-127),
+            is_snr_unreliable: spot.is_snr_unreliable,
+            drift_hz: spot.drift_hz,
+            utc_s: heard.utc_s?,
+            slot: heard.slot(),
+        };
+        (is_live && report.utc_s >= EARLIEST_UTC_S).then_some(report)
+    }
+
+    /// One line of JSON, with the field names of PSKReporter's stream.
+    pub(crate) fn json(&self, station: &Station, sequence_number: u64) -> String {
+        let record = StreamRecord {
+            sequence_number,
+            frequency: self.rf_hz.round() as u64,
+            mode: mode_name(self.mode),
+            snr: self.snr_db,
+            flow_start_seconds: self.utc_s as u64,
+            sender_callsign: &self.call,
+            sender_locator: &self.locator,
+            receiver_callsign: &station.call,
+            receiver_locator: &station.locator,
+            receiver_decoder_software: SOFTWARE,
+            is_snr_unreliable: self.is_snr_unreliable,
+        };
+        serde_json::to_string(&record).expect("strings and numbers always serialise")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// 12:00 on 15 January 2027.
+    pub(super) const NOON_S: f64 = 1_800_014_400.0;
+
+    pub(super) fn station() -> Station {
+        Station::new("n0call/p", "em48ab", "14.0956MHz".parse().ok()).unwrap()
+    }
+
+    fn heard(mode: Mode, text: &str, before: &[&str]) -> Heard {
+        Heard {
+            utc_s: Some(NOON_S + 2.1),
+            ..Heard::example(mode, text, before)
+        }
+    }
+
+    pub(super) fn report(mode: Mode, text: &str) -> Report {
+        Report::new(&heard(mode, text, &[]), true).unwrap()
+    }
+
+    #[test]
+    fn only_live_spots_with_a_sure_sender_frequency_and_time_are_reported() {
+        let hashed = |before| heard(Mode::Wspr, "<KI7E> CN87WR 20", before);
+        let sure = hashed(&["KI7E CN87 20"]);
+        assert_eq!(Report::new(&sure, true).unwrap().call, "KI7E");
+        assert!(Report::new(&sure, false).is_none());
+        for doubtful in [
+            hashed(&[]),
+            hashed(&["G0UPL IO91 20"]),
+            hashed(&["G0UPL CN87 23", "KI7E CN87 20"]),
+            Heard {
+                rf: None,
+                ..sure.clone()
+            },
+            Heard {
+                utc_s: Some(3600.0),
+                ..sure.clone()
+            },
+        ] {
+            assert!(Report::new(&doubtful, true).is_none(), "{doubtful:?}");
+        }
+    }
+
+    /// Frozen: programs read these names.
+    #[test]
+    fn json_has_the_streams_field_names() {
+        let frozen = include_str!("../../../tests/fixtures/spot-stream.jsonl");
+        let line = report(Mode::Mfsk, "K1ABC FN42 37").json(&station(), 7);
+        assert_eq!(
+            line,
+            frozen.trim_end().replace("bbc-beacon 0.1.0", SOFTWARE)
+        );
+    }
+
+    #[test]
+    fn a_station_needs_a_real_call_and_locator() {
+        let dial = station().dial;
+        for (call, locator) in [
+            ("K1&x=1", "FN42"),
+            ("", "FN42"),
+            ("K1ABC", "ZZ99"),
+            ("K1ABC", "FN4"),
+            ("K1ABC", ""),
+        ] {
+            assert!(
+                Station::new(call, locator, dial).is_err(),
+                "{call} {locator}"
+            );
+        }
+    }
+}

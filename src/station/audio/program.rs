@@ -1,0 +1,225 @@
+//! Audio through `pacat`, `arecord` and `aplay`, which needs no library to build.
+
+use std::io::{self, Read};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError, SyncSender};
+use std::thread;
+use std::time::Duration;
+
+use super::{AudioError, Listed, Playback};
+use crate::io::recording::{Layout, SampleFormat};
+
+/// Every card has this rate, and ALSA's own resampler is a poor one.
+const RECORDING_RATE_HZ: u32 = 48_000;
+const CHUNK_BYTES: usize = 1 << 14;
+const MAX_COMPLAINT_BYTES: u64 = 300;
+/// How often a PulseAudio device is looked for.
+const WATCH: Duration = Duration::from_secs(1);
+/// A player that cannot open its device ends within this.
+const OPENING: Duration = Duration::from_millis(250);
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(in crate::station) enum System {
+    /// PulseAudio, or PipeWire in its place.
+    Pulse,
+    Alsa,
+}
+
+/// A program that is killed when this is dropped.
+struct Running(Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.0.kill().and_then(|()| self.0.wait());
+    }
+}
+
+fn output_of(program: &str, arguments: &[&str]) -> String {
+    let output = Command::new(program)
+        .args(arguments)
+        .env("LC_ALL", "C")
+        .output();
+    output.map_or(String::new(), |output| {
+        String::from_utf8_lossy(&output.stdout).into_owned()
+    })
+}
+
+/// The start of what a program said on standard error, as one line. It reads to the end.
+fn complaint(errors: Option<impl Read>) -> String {
+    let mut bytes = Vec::new();
+    if let Some(mut errors) = errors {
+        let _ = errors
+            .by_ref()
+            .take(MAX_COMPLAINT_BYTES)
+            .read_to_end(&mut bytes);
+        let _ = io::copy(&mut errors, &mut io::sink());
+    }
+    Vec::from_iter(String::from_utf8_lossy(&bytes).split_whitespace()).join(" ")
+}
+
+impl System {
+    pub(super) fn list(self, is_input: bool) -> Vec<Listed> {
+        let mut all: Vec<Listed> = Vec::new();
+        let (prefix, text) = match (self, is_input) {
+            (Self::Pulse, true) => ("pulse", output_of("pactl", &["list", "sources"])),
+            (Self::Pulse, false) => ("pulse", output_of("pactl", &["list", "sinks"])),
+            (Self::Alsa, true) => ("alsa", output_of("arecord", &["-L"])),
+            (Self::Alsa, false) => ("alsa", output_of("aplay", &["-L"])),
+        };
+        for line in text.lines() {
+            let (name, description) = match self {
+                Self::Pulse => (
+                    line.strip_prefix("\tName: "),
+                    line.strip_prefix("\tDescription: "),
+                ),
+                Self::Alsa if line.starts_with(' ') => (None, Some(line.trim())),
+                Self::Alsa => (Some(line), None),
+            };
+            all.extend(name.map(|name| Listed {
+                is_input,
+                name: format!("{prefix}:{name}"),
+                description: String::new(),
+            }));
+            if let Some((last, text)) = all.last_mut().zip(description)
+                && last.description.is_empty()
+            {
+                last.description = text.to_owned();
+            }
+        }
+        // ALSA lists a dozen plugins for each card. This one converts rates and formats.
+        all.retain(|device| self == Self::Pulse || device.name.starts_with("alsa:plughw:"));
+        all
+    }
+
+    /// PulseAudio moves a stream to another device when its own has gone, which would put a
+    /// microphone in the radio's place, or our signal in the loudspeakers.
+    fn check(self, name: &str, is_input: bool) -> Result<(), AudioError> {
+        let kind = if is_input { "sources" } else { "sinks" };
+        let is_there = || {
+            let list = output_of("pactl", &["list", "short", kind]);
+            list.lines()
+                .any(|line| line.split('\t').nth(1) == Some(name))
+        };
+        match self == Self::Alsa || name.starts_with('@') || is_there() {
+            true => Ok(()),
+            false => Err(AudioError(format!(
+                "pactl finds no device {name}: plug it in, or choose from `bbc station --devices`"
+            ))),
+        }
+    }
+
+    fn start(
+        self,
+        name: &str,
+        is_input: bool,
+        rate_hz: u32,
+        channels: usize,
+    ) -> Result<Running, AudioError> {
+        self.check(name, is_input)?;
+        let (program, flags) = match (self, is_input) {
+            (Self::Pulse, true) => ("pacat", "--record --raw --format=s16le --latency-msec=100"),
+            (Self::Pulse, false) => (
+                "pacat",
+                "--playback --raw --format=s16le --latency-msec=100",
+            ),
+            (Self::Alsa, true) => ("arecord", "-q -t raw -f S16_LE"),
+            (Self::Alsa, false) => ("aplay", "-q -t raw -f S16_LE"),
+        };
+        let pipe_if = |is_wanted| {
+            if is_wanted {
+                Stdio::piped()
+            } else {
+                Stdio::null()
+            }
+        };
+        let child = Command::new(program)
+            .args(flags.split(' '))
+            .args([
+                format!("--rate={rate_hz}"),
+                format!("--channels={channels}"),
+                format!("--device={name}"),
+            ])
+            .stdin(pipe_if(!is_input))
+            .stdout(pipe_if(is_input))
+            .stderr(Stdio::piped())
+            .spawn();
+        let package = if self == Self::Pulse {
+            "pulseaudio-utils"
+        } else {
+            "alsa-utils"
+        };
+        child.map(Running).map_err(|cause| {
+            AudioError(format!("cannot run {program} ({cause}): install {package}"))
+        })
+    }
+
+    pub(super) fn record(
+        self,
+        name: &str,
+        channels: usize,
+        chunks: SyncSender<io::Result<Vec<u8>>>,
+    ) -> Result<(Box<dyn Send>, Layout), AudioError> {
+        let mut running = self.start(name, true, RECORDING_RATE_HZ, channels)?;
+        let (samples, errors) = (running.0.stdout.take(), running.0.stderr.take());
+        let (said, failures) = (thread::spawn(|| complaint(errors)), chunks.clone());
+        thread::spawn(move || {
+            let (mut samples, mut buffer) = (samples?, [0; CHUNK_BYTES]);
+            while let Ok(count @ 1..) = samples.read(&mut buffer) {
+                chunks.send(Ok(buffer[..count].to_vec())).ok()?;
+            }
+            let cause = format!("the audio input has ended: {}", said.join().ok()?);
+            chunks.send(Err(io::Error::other(cause))).ok()
+        });
+        let device = self.watch(name, true, running, move |cause| {
+            let _ = failures.send(Err(io::Error::other(cause)));
+        });
+        let layout = Layout {
+            rate_hz: RECORDING_RATE_HZ,
+            channels,
+            format: SampleFormat::S16,
+        };
+        Ok((device, layout))
+    }
+
+    pub(super) fn play(self, name: &str) -> Result<Playback, AudioError> {
+        let mut running = self.start(name, false, crate::dsp::AUDIO_RATE_HZ as u32, 1)?;
+        let (samples, errors) = (running.0.stdin.take(), running.0.stderr.take());
+        let said = thread::spawn(|| complaint(errors));
+        thread::sleep(OPENING);
+        match samples.filter(|_| matches!(running.0.try_wait(), Ok(None))) {
+            Some(samples) => Ok(Playback {
+                samples: Box::new(samples),
+                device: self.watch(name, false, running, drop),
+            }),
+            None => Err(AudioError(format!(
+                "cannot play on {name}: {}",
+                said.join().unwrap_or_default()
+            ))),
+        }
+    }
+
+    /// Keeps the program running until the result is dropped, or the device has gone.
+    fn watch(
+        self,
+        name: &str,
+        is_input: bool,
+        running: Running,
+        fail: impl FnOnce(AudioError) + Send + 'static,
+    ) -> Box<dyn Send> {
+        let ((alive, dropped), name) = (mpsc::channel::<()>(), name.to_owned());
+        let running = std::sync::Arc::new(std::sync::Mutex::new(running));
+        let watched = std::sync::Arc::downgrade(&running);
+        thread::spawn(move || {
+            while dropped.recv_timeout(WATCH) == Err(RecvTimeoutError::Timeout) {
+                if let Err(cause) = self.check(&name, is_input) {
+                    fail(cause);
+                    return watched
+                        .upgrade()
+                        .map(|running| crate::station::lock(&running).0.kill());
+                }
+            }
+            None
+        });
+        Box::new((running, alive))
+    }
+}

@@ -1,0 +1,135 @@
+//! The operator's say over the transmitter. None of it waits for a disk, a rig or a sound card.
+
+use std::sync::{Condvar, Mutex, PoisonError};
+use std::time::Duration;
+
+use crate::rig::frequency::Frequency;
+use crate::rig::keying::Stop;
+use crate::station::lock;
+
+/// [`Stop`] carries a signal's number, and any will do.
+const REQUEST: i32 = 1;
+
+#[derive(Debug, Default)]
+struct State {
+    is_closed: bool,
+    /// Frames may be sent.
+    is_enabled: bool,
+    tune_s: Option<f64>,
+    /// Of the transmission in progress.
+    running: Option<Stop>,
+    /// The dial that the rig must keep meanwhile.
+    held: Option<Frequency>,
+    /// Stop came while nothing of ours was running, and PTT may be on all the same.
+    wants_release: bool,
+}
+
+/// Why an order is not taken.
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub(in crate::station) enum Refusal {
+    #[error("this station does not transmit: its file has no [transmit] table")]
+    NoBeacon,
+    #[error("the station is transmitting: stop it first")]
+    Busy,
+}
+
+/// What the beacon may do now.
+pub(super) enum Task {
+    Release,
+    Tune(f64),
+    Frame,
+}
+
+#[derive(Debug)]
+pub(in crate::station) struct Control {
+    has_beacon: bool,
+    state: Mutex<State>,
+    closing: Condvar,
+}
+
+impl Control {
+    pub(in crate::station) fn new(has_beacon: bool) -> Self {
+        let state = State {
+            is_enabled: has_beacon,
+            ..State::default()
+        };
+        Self {
+            has_beacon,
+            state: Mutex::new(state),
+            closing: Condvar::new(),
+        }
+    }
+
+    /// Lifts the key, and sends nothing more until asked.
+    pub(in crate::station) fn stop(&self) {
+        let mut state = lock(&self.state);
+        (state.is_enabled, state.tune_s) = (false, None);
+        state.wants_release = state.running.is_none();
+        state.running.iter().for_each(|stop| stop.request(REQUEST));
+    }
+
+    pub(in crate::station) fn resume(&self) -> Result<(), Refusal> {
+        lock(&self.state).is_enabled = self.has_beacon;
+        self.has_beacon.then_some(()).ok_or(Refusal::NoBeacon)
+    }
+
+    pub(in crate::station) fn tune(&self, length_s: f64) -> Result<(), Refusal> {
+        let mut state = lock(&self.state);
+        if !self.has_beacon {
+            return Err(Refusal::NoBeacon);
+        } else if state.running.is_some() {
+            return Err(Refusal::Busy);
+        }
+        state.tune_s = Some(length_s);
+        Ok(())
+    }
+
+    pub(in crate::station) fn close(&self) {
+        lock(&self.state).is_closed = true;
+        self.stop();
+        self.closing.notify_all();
+    }
+
+    pub(in crate::station) fn is_open(&self) -> bool {
+        !lock(&self.state).is_closed
+    }
+
+    pub(in crate::station) fn is_enabled(&self) -> bool {
+        lock(&self.state).is_enabled
+    }
+
+    /// Sleeps, unless the station closes. Returns whether it is still open.
+    pub(in crate::station) fn rest(&self, time: Duration) -> bool {
+        let waited =
+            (self.closing).wait_timeout_while(lock(&self.state), time, |state| !state.is_closed);
+        !waited.unwrap_or_else(PoisonError::into_inner).0.is_closed
+    }
+
+    /// Under one lock with [`stop`](Self::stop), so that no stop falls between asking and starting.
+    pub(super) fn begin(&self, is_frame_due: bool) -> Option<(Task, Stop)> {
+        let mut state = lock(&self.state);
+        if std::mem::take(&mut state.wants_release) {
+            return Some((Task::Release, Stop::default()));
+        }
+        let frame = (is_frame_due && state.is_enabled).then_some(Task::Frame);
+        let task = state
+            .tune_s
+            .take()
+            .map(Task::Tune)
+            .or(frame)
+            .filter(|_| !state.is_closed)?;
+        Some((task, state.running.insert(Stop::default()).clone()))
+    }
+
+    pub(super) fn hold(&self, dial: Option<Frequency>) {
+        lock(&self.state).held = dial;
+    }
+
+    pub(in crate::station) fn held(&self) -> Option<Frequency> {
+        lock(&self.state).held
+    }
+
+    pub(super) fn end(&self) {
+        lock(&self.state).running = None;
+    }
+}

@@ -1,0 +1,182 @@
+//! One transmission: the rig's checks, the audio and PTT, through the code that `bbc key` uses.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use rand::SeedableRng;
+use rand::rngs::ChaCha8Rng;
+
+use crate::modes::ModeError;
+use crate::rig::frequency::Frequency;
+use crate::rig::keying::{
+    self, Burst, KeyError, Outlet, PcmOutput, Plan, Progress, Rig, RigMode, Stop, Switch,
+    SystemClock, Transmitter, TunedRig, is_near,
+};
+use crate::station::Shared;
+use crate::station::audio::{self, AudioError, Playback};
+use crate::station::config::{Beacon, Ptt, Turn};
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum RadioError {
+    #[error(transparent)]
+    Key(#[from] KeyError),
+    #[error(transparent)]
+    Audio(#[from] AudioError),
+    #[error(transparent)]
+    Mode(#[from] ModeError),
+    #[error("the rig has been moved to {found}: nothing is sent until it is back on {home}")]
+    Moved { found: Frequency, home: Frequency },
+}
+
+/// What outlasts a [`Transmitter`].
+#[derive(Default)]
+struct Keys {
+    rig: Option<TunedRig>,
+    is_by_rig: bool,
+    /// Kept open, since opening a port raises its lines.
+    line: Option<Box<dyn Switch>>,
+}
+
+/// The rig confirms, whatever does the switching.
+impl Switch for Rc<RefCell<Keys>> {
+    fn confirm(&mut self) -> Result<(), KeyError> {
+        self.borrow_mut()
+            .rig
+            .as_mut()
+            .map_or(Ok(()), Switch::confirm)
+    }
+
+    fn set(&mut self, on: bool) -> Result<(), KeyError> {
+        let keys = &mut *self.borrow_mut();
+        match (&mut keys.line, &mut keys.rig) {
+            (Some(line), _) => line.set(on),
+            (None, Some(rig)) if keys.is_by_rig => rig.set(on),
+            _ => Ok(()),
+        }
+    }
+}
+
+pub(super) struct Radio<'a> {
+    shared: &'a Shared,
+    beacon: &'a Beacon,
+    keys: Rc<RefCell<Keys>>,
+}
+
+impl<'a> Radio<'a> {
+    pub(super) fn new(shared: &'a Shared, beacon: &'a Beacon) -> Self {
+        let keys = Keys {
+            is_by_rig: beacon.ptt == Ptt::Rig,
+            ..Keys::default()
+        };
+        Self {
+            shared,
+            beacon,
+            keys: Rc::new(RefCell::new(keys)),
+        }
+    }
+
+    /// Puts the rig on the station's dial. After this, a rig that is elsewhere was put there by hand.
+    pub(super) fn begin(&mut self) -> Result<(), RadioError> {
+        // A run that was killed may have left it on.
+        let released = self.release();
+        if let Some(address) = &self.shared.config.rigctld {
+            let rig = self.tune(Rig::connect(address)?, self.beacon.home)?;
+            (rig.remarks.iter()).for_each(|remark| self.shared.board.note(remark));
+        }
+        released
+    }
+
+    fn open_line(&self) -> Result<(), KeyError> {
+        let mut keys = self.keys.borrow_mut();
+        if let (Ptt::Line(line, port), None) = (&self.beacon.ptt, &keys.line) {
+            keys.line = Some(keying::open_serial(port, *line)?);
+        }
+        Ok(())
+    }
+
+    fn tune(&self, rig: Rig, dial: Frequency) -> Result<TunedRig, KeyError> {
+        rig.tune(dial, RigMode::Usb, self.beacon.uses_microphone)
+    }
+
+    /// Sends `burst` on the turn's frequency, and returns the UTC at which it began.
+    pub(super) fn send(
+        &mut self,
+        turn: &Turn,
+        burst: &Burst,
+        stop: &Stop,
+    ) -> Result<f64, RadioError> {
+        self.open_line()?;
+        let home = self.beacon.home;
+        if let Some(address) = &self.shared.config.rigctld {
+            let mut rig = Rig::connect(address)?;
+            // Another band may mean another antenna, which we must not drive.
+            let found = rig.dial()?;
+            if !is_near(found, home) && !is_near(found, turn.dial) {
+                return Err(RadioError::Moved { found, home });
+            }
+            self.keys.borrow_mut().rig = Some(self.tune(rig, turn.dial)?);
+        }
+        self.shared.control.hold(Some(turn.dial));
+        let outcome = self.play(turn, burst, stop);
+        self.shared.control.hold(None);
+        let mut keys = self.keys.borrow_mut();
+        let rig = keys.rig.take().map(TunedRig::into_rig);
+        match &outcome {
+            // A rig that may be transmitting is not retuned.
+            Err(RadioError::Key(KeyError::NotReleased(_))) => return outcome,
+            Err(RadioError::Key(KeyError::Line { .. })) => keys.line = None,
+            _ => {}
+        }
+        if let Some(mut rig) = rig.filter(|_| turn.dial != home)
+            && is_near(rig.dial()?, turn.dial)
+        {
+            self.tune(rig, home)?;
+        }
+        outcome
+    }
+
+    fn play(&self, turn: &Turn, burst: &Burst, stop: &Stop) -> Result<f64, RadioError> {
+        // Opened for each burst, so that a card's clock cannot creep away from PTT.
+        let Playback { samples, device } = audio::play(&self.beacon.output)?;
+        let (bursts, outlet) = (
+            std::slice::from_ref(burst),
+            Outlet::new(samples, stop.clone(), false),
+        );
+        let output = PcmOutput::new(outlet, bursts, turn.audio_hz, self.beacon.level)?;
+        let mut transmitter = Transmitter::new(
+            Box::new(SystemClock::new(stop.clone())),
+            Box::new(output),
+            Some(Box::new(Rc::clone(&self.keys))),
+        );
+        let mut once = Plan {
+            count: Some(1),
+            fraction: 1.0,
+            rng: ChaCha8Rng::seed_from_u64(0),
+        };
+        let mut began_s = 0.0;
+        let outcome = transmitter.run(bursts, &mut once, &mut |progress| {
+            if let Progress::Planned { unix_s, .. } = progress {
+                began_s = unix_s;
+            }
+        });
+        // Under VOX it is the audio that holds the key.
+        drop(device);
+        match outcome {
+            Ok(()) => Ok(began_s),
+            Err(KeyError::Write(cause)) => Err(AudioError::other(format_args!(
+                "the audio output has gone ({cause}): check its cable"
+            ))
+            .into()),
+            Err(cause) => Err(cause.into()),
+        }
+    }
+
+    /// Drops PTT, whoever raised it. A port that was unplugged is opened anew, which lowers its lines.
+    pub(super) fn release(&mut self) -> Result<(), RadioError> {
+        if let (Ptt::Rig, Some(address)) = (&self.beacon.ptt, &self.shared.config.rigctld) {
+            Rig::connect(address)?.release()?;
+        }
+        (self.keys.borrow_mut().line).take_if(|line| line.set(false).is_err());
+        Ok(self.open_line()?)
+    }
+}

@@ -1,0 +1,321 @@
+//! The station's file, checked whole before anything starts. `docs/station.md` lists its keys.
+
+mod transmit;
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+
+use super::audio::Device;
+use crate::channel::SceneError as Fault;
+use crate::io::design;
+use crate::io::file::FileError;
+use crate::io::toml_file::{Mistake, TomlFile};
+use crate::message::Message;
+use crate::modes::{DecodeSettings, Mode};
+use crate::rig::bands;
+use crate::rig::calibration::Calibration;
+use crate::rig::frequency::Frequency;
+use crate::spots::report::pskreporter::{DEFAULT_ADDRESS, PskReporter};
+use crate::spots::report::upload::Uploads;
+use crate::spots::report::wsprnet::{DEFAULT_URL, WsprNet};
+use crate::spots::report::{ReportError, Station};
+pub(super) use transmit::{Beacon, Ptt, Turn};
+
+const VERSION: u32 = 1;
+const DEFAULT_PORT: u16 = 8192;
+const DEFAULT_DATABASE: &str = "spots.sqlite";
+/// The WSPR window, and room above it for the BBC modes.
+const DEFAULT_SEARCH_HZ: [f64; 2] = [1400.0, 2000.0];
+const MIN_TOKEN_CHARS: usize = 16;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ConfigError {
+    #[error(transparent)]
+    File(#[from] FileError),
+    #[error(transparent)]
+    Mistake(#[from] Mistake),
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Keys {
+    version: Option<u32>,
+    call: String,
+    locator: String,
+    antenna: String,
+    power: Option<transmit::Power>,
+    band: Option<String>,
+    modes: Vec<String>,
+    search_hz: Option<[f64; 2]>,
+    input: Option<String>,
+    channel: Option<usize>,
+    rate_hz: Option<u32>,
+    rigctld: Option<String>,
+    calibration: Option<String>,
+    save_audio: Option<PathBuf>,
+    database: Option<PathBuf>,
+    collect: Option<SocketAddr>,
+    page: Page,
+    report: Reports,
+    transmit: Option<transmit::Keys>,
+}
+
+/// Where the page is served, and to whom.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Page {
+    pub(crate) bind: IpAddr,
+    pub(crate) port: u16,
+    pub(super) token: Option<String>,
+    /// Names by which this computer may be asked for, beside its address.
+    pub(super) hosts: Vec<String>,
+}
+
+impl Default for Page {
+    fn default() -> Self {
+        Self {
+            bind: Ipv4Addr::LOCALHOST.into(),
+            port: DEFAULT_PORT,
+            token: None,
+            hosts: Vec::new(),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Reports {
+    pskreporter: Option<Target>,
+    wsprnet: Option<Target>,
+    collector: Option<String>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(untagged, expecting = "give true, or an address in quotes")]
+enum Target {
+    Usual(bool),
+    At(String),
+}
+
+fn address<'a>(target: &'a Option<Target>, usual: &'a str) -> Option<&'a str> {
+    match target.as_ref()? {
+        Target::Usual(is_on) => is_on.then_some(usual),
+        Target::At(address) => Some(address),
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(super) enum Input {
+    /// WAV, or 16-bit mono samples at this rate.
+    Standard {
+        rate_hz: Option<u32>,
+    },
+    Device(Device),
+}
+
+#[derive(Debug)]
+pub(crate) struct Config {
+    /// These three are empty where the file is silent.
+    pub(super) call: String,
+    pub(super) locator: String,
+    pub(super) antenna: String,
+    pub(super) dial: Option<Frequency>,
+    pub(super) modes: Vec<Mode>,
+    pub(super) search_hz: [f64; 2],
+    pub(super) input: Option<Input>,
+    /// Counted from 1.
+    pub(super) channel: usize,
+    pub(super) rigctld: Option<String>,
+    pub(super) calibration: Calibration,
+    pub(super) save_audio: Option<PathBuf>,
+    pub(super) beacon: Option<Beacon>,
+    reports: Reports,
+    pub(crate) database: PathBuf,
+    pub(crate) collect: Option<SocketAddr>,
+    pub(crate) page: Page,
+    pub(crate) is_demo: bool,
+    /// What the operator should know of it.
+    pub(crate) remarks: Vec<String>,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            call: String::new(),
+            locator: String::new(),
+            antenna: String::new(),
+            dial: None,
+            modes: DecodeSettings::default().modes,
+            search_hz: DEFAULT_SEARCH_HZ,
+            input: None,
+            channel: 1,
+            rigctld: None,
+            calibration: Calibration::default(),
+            save_audio: None,
+            beacon: None,
+            reports: Reports::default(),
+            database: DEFAULT_DATABASE.into(),
+            collect: None,
+            page: Page::default(),
+            is_demo: false,
+            remarks: Vec::new(),
+        }
+    }
+}
+
+/// Blames a key for an error.
+fn at<E: ToString>(key: &str) -> impl Fn(E) -> Fault {
+    move |cause| Fault::new(key, cause.to_string())
+}
+
+fn require(holds: bool, key: &str, problem: &str) -> Result<(), Fault> {
+    holds.then_some(()).ok_or(problem).map_err(at(key))
+}
+
+/// A built-in mode, or a design file beside the station's.
+fn mode(name: &str, file: &TomlFile, key: &str) -> Result<Mode, Fault> {
+    design::find_from(file.folder(), name).map_err(at(key))
+}
+
+impl Config {
+    pub(crate) fn read(path: &Path) -> Result<Self, ConfigError> {
+        let file = TomlFile::read(path)?;
+        let root = file.root()?;
+        Ok(Self::new(file.parse(&root)?, &file).map_err(|fault| file.place(&root, fault))?)
+    }
+
+    fn new(keys: Keys, file: &TomlFile) -> Result<Self, Fault> {
+        let is_known = keys.version.is_none_or(|version| version == VERSION);
+        require(is_known, "version", "this program reads version 1")?;
+        let input = keys.input.as_deref().map(|name| match name {
+            "-" => Ok(Input::Standard {
+                rate_hz: keys.rate_hz,
+            }),
+            _ => name.parse().map(Input::Device),
+        });
+        let calibration = keys.calibration.as_deref().map(|text| {
+            let path = file.resolve(Path::new(text));
+            path.to_str()
+                .filter(|_| path.is_file())
+                .unwrap_or(text)
+                .parse::<Calibration>()
+        });
+        let modes = keys.modes.iter().map(|name| mode(name, file, "modes"));
+        let modes = modes.collect::<Result<Vec<Mode>, Fault>>()?;
+        let mut config = Self {
+            call: keys.call.trim().to_ascii_uppercase(),
+            locator: keys.locator.trim().to_ascii_uppercase(),
+            antenna: keys.antenna,
+            dial: keys
+                .band
+                .as_deref()
+                .map(bands::dial)
+                .transpose()
+                .map_err(at("band"))?,
+            modes: if modes.is_empty() {
+                Self::default().modes
+            } else {
+                modes
+            },
+            search_hz: keys.search_hz.unwrap_or(DEFAULT_SEARCH_HZ),
+            input: input.transpose().map_err(at("input"))?,
+            channel: keys.channel.unwrap_or(1),
+            rigctld: keys.rigctld,
+            calibration: calibration
+                .transpose()
+                .map_err(at("calibration"))?
+                .unwrap_or_default(),
+            save_audio: keys.save_audio.map(|folder| file.resolve(&folder)),
+            reports: keys.report,
+            database: file.resolve(&keys.database.unwrap_or(DEFAULT_DATABASE.into())),
+            collect: keys.collect,
+            page: keys.page,
+            ..Self::default()
+        };
+        config.check(keys.transmit.is_some())?;
+        if let Some(transmit) = keys.transmit {
+            config.beacon = Some(transmit.check(keys.power, &mut config, file)?);
+        }
+        Ok(config)
+    }
+
+    fn check(&mut self, transmits: bool) -> Result<(), Fault> {
+        let [low_hz, high_hz] = self.search_hz;
+        let is_audio = 100.0 <= low_hz && low_hz <= high_hz && high_hz <= 5900.0;
+        require(
+            is_audio,
+            "search_hz",
+            "give [low, high], from 100 to 5900 Hz",
+        )?;
+        Fault::limit("channel", self.channel as f64, 1.0, 32.0)?;
+        let is_tuned = self.input.is_none() || self.dial.is_some() || self.rigctld.is_some();
+        require(
+            is_tuned,
+            "band",
+            "spots need a frequency: give one as in \"20m\", or give rigctld",
+        )?;
+        let is_strong = |token: &String| {
+            token.len() >= MIN_TOKEN_CHARS
+                && token
+                    .chars()
+                    .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c))
+        };
+        require(
+            self.page.token.iter().all(is_strong),
+            "page.token",
+            "give 16 or more letters, digits, - and _",
+        )?;
+        if self.input.is_none() && !transmits {
+            return Ok(());
+        }
+        self.uploads().map_err(|cause| match cause {
+            ReportError::Call(_) => at("call")(cause),
+            ReportError::Locator(_) => at("locator")(cause),
+            _ => at("report")(cause),
+        })?;
+        if address(&self.reports.pskreporter, "") == Some("") && self.modes != [Mode::Wspr] {
+            let remark = "note: BBC mode names are new to PSKReporter; ask its operator before you send them";
+            self.remarks.push(remark.into());
+        }
+        Ok(())
+    }
+
+    /// Nothing is sent until there is a spot.
+    pub(super) fn uploads(&self) -> Result<Uploads, ReportError> {
+        let station = Station::new(&self.call, &self.locator, None)?.with_antenna(&self.antenna);
+        let (reports, mut uploads) = (&self.reports, Uploads::new());
+        if let Some(url) = address(&reports.wsprnet, DEFAULT_URL) {
+            uploads.add(WsprNet::new(url, &station)?);
+        }
+        if let Some(address) = address(&reports.pskreporter, DEFAULT_ADDRESS) {
+            uploads.add(PskReporter::new(address, &station)?);
+        }
+        if let Some(address) = &reports.collector {
+            uploads.add(PskReporter::new(address, &station)?.for_a_collector());
+        }
+        Ok(uploads)
+    }
+
+    pub(super) fn search(&self) -> DecodeSettings {
+        let [low_hz, high_hz] = self.search_hz;
+        DecodeSettings {
+            modes: self.modes.clone(),
+            freq_hz: (low_hz + high_hz) / 2.0,
+            span_hz: high_hz - low_hz,
+            ..DecodeSettings::default()
+        }
+    }
+
+    /// Whether it is what this station sends, or has its call.
+    pub(super) fn is_own(&self, message: &Message) -> bool {
+        self.beacon.as_ref().is_some_and(|beacon| {
+            message.call() == Some(&self.call)
+                || beacon
+                    .messages
+                    .iter()
+                    .any(|own| own.payload() == message.payload())
+        })
+    }
+}

@@ -1,0 +1,134 @@
+//! Where the rig was tuned while a frame came in.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use super::board::Topic;
+use super::{Shared, lock, now_s};
+use crate::rig::frequency::Frequency;
+use crate::rig::keying::{KeyError, Rig, RigMode, is_near};
+
+const POLL: Duration = Duration::from_secs(1);
+/// Over an hour of turning the knob.
+const MAX_CHANGES: usize = 4000;
+/// No mode decodes from the rest of a frame, so the frame was heard on this share's dial.
+const SURE_SHARE: f64 = 0.85;
+/// In these, audio is not at its distance above the dial. In AM and FM nothing decodes anyway.
+const SHIFTED_MODES: [&str; 6] = ["LSB", "PKTLSB", "CW", "CWR", "RTTY", "RTTYR"];
+
+/// Each dial with the UTC from which it held. `None` is a time in which it was not known.
+pub(super) struct Dials(Mutex<VecDeque<(f64, Option<Frequency>)>>);
+
+impl Dials {
+    pub(super) fn new(dial: Option<Frequency>) -> Self {
+        Self(Mutex::new([(f64::MIN, dial)].into()))
+    }
+
+    fn note(&self, utc_s: f64, dial: Option<Frequency>) {
+        let mut changes = lock(&self.0);
+        if changes.back().is_none_or(|last| last.1 != dial) {
+            changes.push_back((utc_s, dial));
+        }
+        if changes.len() > MAX_CHANGES {
+            changes.pop_front();
+        }
+    }
+
+    /// The one dial that held for nearly all of that time.
+    pub(super) fn during(&self, times_s: Range<f64>) -> Option<Frequency> {
+        let changes = lock(&self.0);
+        let ends_s = changes
+            .iter()
+            .skip(1)
+            .map(|change| change.0)
+            .chain([f64::MAX]);
+        let overlap = |(&(from_s, dial), to_s): (&(f64, Option<Frequency>), f64)| {
+            Some((dial?, to_s.min(times_s.end) - from_s.max(times_s.start)))
+                .filter(|held| held.1 > 0.0)
+        };
+        let held: Vec<(Frequency, f64)> = changes.iter().zip(ends_s).filter_map(overlap).collect();
+        let total_s = |dial| {
+            held.iter()
+                .filter(|held| held.0 == dial)
+                .map(|held| held.1)
+                .sum::<f64>()
+        };
+        let mut dials = held.iter().map(|held| held.0);
+        dials.find(|&dial| total_s(dial) >= SURE_SHARE * (times_s.end - times_s.start))
+    }
+
+    /// Asks the rig once a second, until the station closes. It changes nothing on the rig,
+    /// and stops a transmission that the rig has left.
+    pub(super) fn follow(&self, address: &str, shared: &Shared) {
+        let mut rig = None;
+        loop {
+            let (held, answer) = (shared.control.held(), ask(&mut rig, address));
+            let is_lost = |held: &Frequency| {
+                (answer.as_ref()).is_ok_and(|(dial, mode)| !is_near(*dial, *held) || !is_usb(mode))
+            };
+            // Unless it was held both before and after the asking, the station moved it itself.
+            if held.is_some_and(|held| is_lost(&held)) && shared.control.held() == held {
+                shared.control.stop();
+                let cause =
+                    "the rig was retuned during a transmission, so transmitting has been stopped";
+                shared.board.warn(Topic::Moved, cause);
+            }
+            let (dial, warning) = match answer {
+                Ok((dial, mode)) if is_usb(&mode) => (Some(dial), None),
+                Ok((dial, mode)) => {
+                    let warning = format!("the rig is in {mode}: put it in USB");
+                    (
+                        Some(dial).filter(|_| !SHIFTED_MODES.contains(&mode.as_str())),
+                        Some(warning),
+                    )
+                }
+                Err(cause) => (None, Some(format!("{cause}. Spots are withheld meanwhile"))),
+            };
+            self.note(now_s(), dial);
+            shared.board.state().dial = dial;
+            shared.board.check(Topic::Rig, warning.map_or(Ok(()), Err));
+            if !shared.control.rest(POLL) {
+                return;
+            }
+        }
+    }
+}
+
+fn is_usb(mode: &str) -> bool {
+    RigMode::Usb.names().contains(&mode)
+}
+
+/// Keeps the connection only while it works.
+fn ask(rig: &mut Option<Rig>, address: &str) -> Result<(Frequency, String), KeyError> {
+    let mut open = rig.take().map_or_else(|| Rig::connect(address), Ok)?;
+    let answer = (open.dial()?, open.mode()?);
+    *rig = Some(open);
+    Ok(answer)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_frame_across_a_band_change_or_an_outage_has_no_dial() {
+        let [old, new] = ["14.0956MHz", "7.0386MHz"].map(|text| text.parse().ok());
+        let dials = Dials::new(None);
+        for (utc_s, dial) in [
+            (0.0, old),
+            (50.0, None),
+            (53.0, old),
+            (200.0, new),
+            (400.0, None),
+        ] {
+            dials.note(utc_s, dial);
+        }
+        let at = |start_s: f64| dials.during(start_s..start_s + 110.0);
+        assert_eq!(
+            [-60.0, 10.0, 95.0, 150.0, 195.0, 350.0].map(at),
+            [None, old, old, None, new, None]
+        );
+    }
+}

@@ -1,0 +1,173 @@
+//! The one thread that writes: a transaction for whatever has arrived, with its votes.
+
+use std::sync::mpsc::Receiver;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use rusqlite::{Connection, params};
+
+use super::vote::{Ballot, Poll};
+use super::{Entry, Job, Reporter};
+use crate::station::board::{Board, Topic};
+use crate::station::collect::MAX_EXPORTERS;
+
+const MAX_BATCH: usize = 20_000;
+/// The least time between transactions that are not full, each of which waits for the disk.
+const PACE: Duration = Duration::from_millis(200);
+const RETRY: Duration = Duration::from_secs(2);
+/// The newest reports that have a vote. The poll grows to twice this, and is then cut back.
+const POLLED: usize = 100_000;
+
+pub(in crate::station) struct Writer {
+    database: Connection,
+    queue: Receiver<Job>,
+    /// `None` when it must be read from the file.
+    poll: Option<Poll>,
+}
+
+impl Writer {
+    pub(super) fn new(database: Connection, queue: Receiver<Job>) -> Self {
+        Self {
+            database,
+            queue,
+            poll: None,
+        }
+    }
+
+    /// A batch that fails is kept and tried again, so a disk that is cleared loses nothing.
+    pub(in crate::station) fn run(mut self, board: &Board) {
+        let mut batch = Vec::new();
+        loop {
+            if batch.is_empty() {
+                let Ok(job) = self.queue.recv() else { return };
+                batch.push(job);
+            }
+            batch.extend(self.queue.try_iter().take(MAX_BATCH - batch.len()));
+            let (began, is_full) = (Instant::now(), batch.len() == MAX_BATCH);
+            match self.commit(&batch) {
+                Ok(()) => {
+                    board.clear(Topic::Store);
+                    // So that a copy of the file alone, made after the station has ended, is whole.
+                    if batch.iter().any(|job| matches!(job, Job::Receipt(_))) {
+                        let _ = self.database.execute_batch("PRAGMA wal_checkpoint");
+                    }
+                    batch.clear();
+                    thread::sleep(PACE.saturating_sub(began.elapsed()) * u32::from(!is_full));
+                }
+                Err(cause) => {
+                    board.warn(
+                        Topic::Store,
+                        format_args!("spots cannot be stored, and wait in memory: {cause}"),
+                    );
+                    batch.retain(|job| !matches!(job, Job::Receipt(_)));
+                    thread::sleep(RETRY);
+                }
+            }
+        }
+    }
+
+    fn commit(&mut self, batch: &[Job]) -> rusqlite::Result<()> {
+        // After a failure the poll holds spots that the file does not, so it is taken out meanwhile.
+        let poll = self.poll.take().filter(|poll| poll.len() < 2 * POLLED);
+        let database = self
+            .database
+            .transaction_with_behavior(rusqlite::TransactionBehavior::Immediate)?;
+        let mut poll = poll.map_or_else(|| read_poll(&database), Ok)?;
+        for job in batch {
+            match job {
+                Job::Spot(entry) => insert(&database, entry, &mut poll)?,
+                Job::Sent(time_s, mode, hz) => {
+                    database.execute(
+                        "INSERT OR IGNORE INTO sent VALUES (?, ?, ?)",
+                        params![time_s, mode, hz],
+                    )?;
+                }
+                Job::Exporter(source, templates) => {
+                    database.execute(
+                        "REPLACE INTO exporters VALUES (NULL, ?, ?)",
+                        [source, templates],
+                    )?;
+                    let oldest = database.last_insert_rowid() - MAX_EXPORTERS as i64;
+                    database.execute("DELETE FROM exporters WHERE id <= ?", [oldest])?;
+                }
+                Job::Receipt(_) => {}
+            }
+        }
+        for change in poll.count() {
+            database
+                .prepare_cached("UPDATE spots SET is_wrong_band = ?2 WHERE id = ?1")?
+                .execute(change)?;
+        }
+        database.commit()?;
+        self.poll = Some(poll);
+        Ok(())
+    }
+}
+
+fn read_poll(database: &Connection) -> rusqlite::Result<Poll> {
+    let mut newest = database.prepare(
+        "SELECT spots.id, time_s, frequency_hz, mode, sender, call, is_wrong_band
+         FROM spots JOIN receivers ON receivers.id = receiver
+         WHERE spots.id > (SELECT max(id) FROM spots) - ? AND NOT is_replay ORDER BY spots.id",
+    )?;
+    let (mut rows, mut poll) = (newest.query([POLLED as i64])?, Poll::default());
+    while let Some(row) = rows.next()? {
+        poll.add(Ballot {
+            id: row.get(0)?,
+            time_s: row.get(1)?,
+            frequency_hz: row.get(2)?,
+            mode: row.get_ref(3)?.as_str()?,
+            sender: row.get_ref(4)?.as_str()?,
+            receiver: row.get_ref(5)?.as_str()?,
+            is_marked: row.get(6)?,
+        });
+    }
+    Ok(poll)
+}
+
+fn receiver_id(database: &Connection, reporter: &Reporter) -> rusqlite::Result<i64> {
+    let fields = [
+        &reporter.call,
+        &reporter.locator,
+        &reporter.software,
+        &reporter.antenna,
+    ];
+    let find = "SELECT id FROM receivers WHERE (call, locator, software, antenna) = (?, ?, ?, ?)";
+    match database
+        .prepare_cached(find)?
+        .query_row(fields, |row| row.get(0))
+    {
+        Err(rusqlite::Error::QueryReturnedNoRows) => database
+            .prepare_cached("INSERT INTO receivers VALUES (NULL, ?, ?, ?, ?)")?
+            .insert(fields),
+        found => found,
+    }
+}
+
+fn insert(database: &Connection, entry: &Entry, poll: &mut Poll) -> rusqlite::Result<()> {
+    let sql = "INSERT OR IGNORE INTO spots VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0)";
+    let added = database.prepare_cached(sql)?.execute(params![
+        entry.time_s,
+        entry.frequency_hz,
+        entry.mode,
+        entry.snr_db,
+        entry.is_snr_unreliable,
+        entry.sender,
+        entry.sender_locator,
+        entry.power_dbm,
+        receiver_id(database, &entry.reporter)?,
+        entry.is_replay,
+    ])?;
+    if added > 0 && !entry.is_replay {
+        poll.add(Ballot {
+            id: database.last_insert_rowid(),
+            time_s: entry.time_s,
+            frequency_hz: entry.frequency_hz,
+            mode: &entry.mode,
+            sender: &entry.sender,
+            receiver: &entry.reporter.call,
+            is_marked: false,
+        });
+    }
+    Ok(())
+}

@@ -1,0 +1,142 @@
+//! What each address does. `docs/station.md` lists them.
+
+use hyper::StatusCode;
+use serde_json::{Value, json};
+
+use super::reply::{Failure, Reply, Request};
+use super::{spots, tools};
+use crate::dsp::stats::to_db;
+use crate::modes::Mode;
+use crate::rig::bands;
+use crate::spots::report::mode_name;
+use crate::station::beacon::MAX_TUNE_S;
+use crate::station::{Shared, geo, now_s};
+
+const DEFAULT_TUNE_S: u32 = 5;
+
+macro_rules! files {
+    ($($name:literal),*) => {
+        &[$(($name, include_bytes!(concat!("../../../page/", $name)))),*]
+    };
+}
+
+const FILES: &[(&str, &[u8])] = files![
+    "index.html",
+    "style.css",
+    "icon.svg",
+    "main.js",
+    "api.js",
+    "chart.js",
+    "dom.js",
+    "map.js",
+    "status.js",
+    "tables.js",
+    "tools.js",
+    "waterfall.js",
+    "vendor/LICENSES.txt",
+    "vendor/d3-array.min.js",
+    "vendor/d3-geo.min.js",
+    "vendor/topojson-client.min.js",
+    "vendor/land-110m.json"
+];
+
+pub(super) fn route(
+    shared: &Shared,
+    mut request: Request,
+    reply: &mut Reply,
+) -> Result<(), Failure> {
+    let control = &shared.control;
+    let (method, path) = (
+        request.head.method.clone(),
+        request.head.uri.path().to_owned(),
+    );
+    let conflict = |cause: &dyn ToString| Failure(StatusCode::CONFLICT, cause.to_string());
+    match (method.as_str(), path.as_str()) {
+        ("GET", "/api/status") => {}
+        ("GET", "/api/spots") => return spots::list(shared, &request, reply),
+        ("GET", "/api/spots.csv") => return spots::export(shared, &request, reply),
+        ("GET", "/api/paths") => return reply.json(&spots::paths(shared, &request)?),
+        ("GET", "/api/compare") => return reply.json(&spots::compare(shared, &request)?),
+        ("GET", "/api/encode") => return tools::encode(shared, &request, reply),
+        ("GET" | "HEAD", _) => return file(&path, reply),
+        (_, _) if !request.may_control => {
+            let cause =
+                "this page is read-only: open the address with the token that the station printed";
+            return Err(Failure(StatusCode::FORBIDDEN, cause.into()));
+        }
+        ("POST", "/api/decode") => return reply.json(&tools::decode(shared, &mut request)?),
+        ("POST", "/api/stop") => control.stop(),
+        ("POST", "/api/resume") => control.resume().map_err(|cause| conflict(&cause))?,
+        ("POST", "/api/tune") => {
+            let length_s = f64::from(request.number("seconds")?.unwrap_or(DEFAULT_TUNE_S));
+            if !(1.0..=MAX_TUNE_S).contains(&length_s) {
+                return Err(Failure::bad(format_args!(
+                    "a tune carrier lasts 1 to {MAX_TUNE_S} seconds"
+                )));
+            }
+            control.tune(length_s).map_err(|cause| conflict(&cause))?;
+        }
+        _ => return Err(not_found()),
+    }
+    reply.json(&status(shared, &request)?)
+}
+
+fn not_found() -> Failure {
+    Failure(
+        StatusCode::NOT_FOUND,
+        "there is nothing at this address for this method".into(),
+    )
+}
+
+fn file(path: &str, reply: &mut Reply) -> Result<(), Failure> {
+    let wanted = if path == "/" {
+        "index.html"
+    } else {
+        path.trim_start_matches('/')
+    };
+    let (name, bytes) = FILES
+        .iter()
+        .find(|file| file.0 == wanted)
+        .ok_or_else(not_found)?;
+    let kind = match name.rsplit('.').next() {
+        Some("html") => "text/html; charset=utf-8",
+        Some("css") => "text/css; charset=utf-8",
+        Some("js") => "text/javascript; charset=utf-8",
+        Some("svg") => "image/svg+xml",
+        Some("json") => super::reply::JSON,
+        _ => "text/plain; charset=utf-8",
+    };
+    reply.send(kind, bytes)
+}
+
+fn status(shared: &Shared, request: &Request) -> Result<Value, Failure> {
+    let (config, seen) = (&shared.config, request.number("row")?.unwrap_or(u64::MAX));
+    let is_enabled = shared.control.is_enabled();
+    let state = shared.board.state();
+    let level = state.level.map(
+        |level| json!({ "db": to_db(level.power).max(-120.0).round(), "advice": level.advice() }),
+    );
+    let beacon = config.beacon.as_ref().map(
+        |_| json!({ "doing": state.sending, "onAir": state.is_on_air, "enabled": is_enabled }),
+    );
+    let mode = |&mode: &Mode| json!({ "name": mode.name(), "reported": mode_name(mode) });
+    Ok(json!({
+        "now": now_s(),
+        "started": shared.started_s,
+        "hasInput": config.input.is_some() || config.is_demo,
+        "demo": config.is_demo,
+        "mayControl": request.may_control,
+        "call": config.call,
+        "locator": config.locator,
+        "position": geo::position(&config.locator),
+        "receiving": state.receiving,
+        "dialHz": state.dial.map(|dial| dial.hz()),
+        "level": level,
+        "beacon": beacon,
+        "collected": config.collect.map(|_| state.collected),
+        "warnings": Vec::from_iter(state.warnings.values()),
+        "waterfall": state.waterfall.json(seen),
+        "bands": Vec::from_iter(bands::ALL.iter().map(|band| band.name)),
+        "modes": Vec::from_iter(Mode::ALL.iter().map(mode)),
+    }))
+}

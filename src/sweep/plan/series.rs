@@ -1,0 +1,208 @@
+//! One case for one receiver: its scene, axis and settings, checked.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::axis::{Axis, AxisName};
+use super::recordings::Recordings;
+use super::spec::{MAX_TRIALS, Setup};
+use crate::channel::{Jammer, Scene, SceneError, Stock};
+use crate::design::DESIGN_KEYS;
+use crate::io::stock;
+use crate::io::toml_file::{Mistake, Node, TomlFile};
+use crate::modes::DecodeSettings;
+use crate::sweep::rivals::Rival;
+use crate::sweep::run::receiver::{Listening, Receiver};
+use crate::sweep::run::search::Target;
+
+const DEFAULT_TRIALS: u32 = 100;
+/// `jt9` can take 20 s over a strong signal.
+const DEFAULT_TIMEOUT_S: f64 = 120.0;
+/// The release, and a hash of the code between a message and its score.
+pub(crate) const SOFTWARE: &str =
+    concat!(env!("CARGO_PKG_VERSION"), "+", env!("BBC_SIGNAL_PATH_HASH"));
+
+/// What names a series.
+#[derive(Debug, Clone)]
+pub(crate) struct Name {
+    /// The case as the file calls it.
+    pub(crate) family: String,
+    /// That, and for one of the choices of a `vary` table, which.
+    pub(crate) case: String,
+    pub(crate) receiver: Receiver,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Series {
+    pub(crate) family: String,
+    pub(crate) case: String,
+    pub(crate) receiver: Receiver,
+    pub(crate) rival: Option<Rival>,
+    pub(crate) scene: Scene,
+    pub(crate) axis: Option<Axis>,
+    pub(crate) listening: Listening,
+    /// At each value of a list, or at most in a whole search.
+    pub(crate) trials: u32,
+    pub(crate) seed: u64,
+    /// For each run of an outside program.
+    pub(crate) timeout: Duration,
+    pub(crate) offair: bool,
+    /// It runs only if `--case` names it.
+    pub(crate) on_request: bool,
+    /// Why its receiver cannot take part.
+    pub(crate) obstacle: Option<&'static str>,
+    pub(crate) recordings: Option<Arc<Recordings>>,
+    pub(crate) stock: Arc<Stock>,
+    /// A hash of everything but the value and index that decides a trial's outcome.
+    pub(crate) fingerprint: String,
+}
+
+impl Series {
+    pub(crate) fn read(
+        file: &TomlFile,
+        node: &Node<'_>,
+        name: Name,
+        rival: Option<&Rival>,
+        seed: u64,
+    ) -> Result<Self, Mistake> {
+        let setup: Setup = file.parse(node)?;
+        let written = |key: &&str| node.get_ref().get("scene")?.get_ref().get(*key);
+        if let Some(key) = ["mode", "long"].iter().find(|key| written(key).is_some()) {
+            let fault = SceneError::new(key, "the receiver decides this: use `receivers`");
+            return Err(file.place(node, fault.inside("scene")));
+        }
+        let timeout_s = setup.timeout_s.unwrap_or(DEFAULT_TIMEOUT_S);
+        SceneError::limit("timeout_s", timeout_s, 0.1, 86_400.0)
+            .map_err(|f| file.place(node, f))?;
+        let (own, axis_key) = (
+            name.receiver.mode(),
+            setup.axis.as_ref().and_then(|a| a.name.design_key()),
+        );
+        let mut keys = setup.alter.names().chain(axis_key.as_deref());
+        let lacks_key = keys.any(|key| DESIGN_KEYS.contains(&key) && !own.design().has(key));
+        let mode = match own.altered(&setup.alter) {
+            Err(fault) if !lacks_key => {
+                return Err(file.place(node, SceneError::from(fault).inside("alter")));
+            }
+            altered => altered.unwrap_or(own),
+        };
+        let scene = Scene {
+            mode,
+            long: name.receiver.is_long(),
+            outside: rival.map(Rival::outside),
+            recording: (setup.scene.recording.as_ref()).map(|path| file.resolve(path)),
+            ..setup.scene
+        };
+        let mut series = Self {
+            family: name.family,
+            case: name.case,
+            receiver: name.receiver,
+            rival: rival.cloned(),
+            scene,
+            axis: setup.axis,
+            listening: setup.decode,
+            trials: setup.trials.unwrap_or(DEFAULT_TRIALS),
+            seed,
+            timeout: Duration::from_secs_f64(timeout_s),
+            offair: setup.offair,
+            on_request: setup.on_request,
+            obstacle: None,
+            recordings: None,
+            stock: Arc::default(),
+            fingerprint: String::new(),
+        };
+        series.obstacle = series
+            .find_obstacle()
+            .or(lacks_key.then_some("its design has no such key to change"));
+        if series.obstacle.is_none() {
+            series.check().map_err(|fault| file.place(node, fault))?;
+        }
+        Ok(series)
+    }
+
+    fn find_obstacle(&self) -> Option<&'static str> {
+        if !self.receiver.is_outside() {
+            return None;
+        } else if self.scene.slow != 1 || self.varies(AxisName::Slow) {
+            return Some("an outside program takes no slowed frames");
+        } else if !self.listening.suits_outside() {
+            return Some("an outside program takes no setting but an even_minute_s of 0 or more");
+        }
+        let outside = self.scene.outside_of(self.scene.stations.first()?)?;
+        (self.scene.jammers.iter()).find_map(|j| j.outside_obstacle(outside.grid.is_some()))
+    }
+
+    fn check(&self) -> Result<(), SceneError> {
+        SceneError::limit("trials", self.trials, 1.0, MAX_TRIALS.into())?;
+        self.scene.check().map_err(|fault| fault.inside("scene"))?;
+        if let Some(axis) = &self.axis {
+            axis.check(&self.scene).map_err(|f| f.inside("axis"))?;
+        }
+        if self.varies(AxisName::Slow) && (self.offair || self.scene.recording.is_some()) {
+            let problem = "recordings are cut to one length: give each `slow` a case of its own";
+            return Err(SceneError::new("axis.name", problem));
+        }
+        (self.settings(&self.scene).check()).map_err(|e| SceneError::new("decode", e))
+    }
+
+    fn varies(&self, name: AxisName) -> bool {
+        self.axis.as_ref().is_some_and(|axis| axis.name == name)
+    }
+
+    /// Whether it is one of the choices of a `vary` table.
+    pub(crate) fn is_choice(&self) -> bool {
+        self.case != self.family
+    }
+
+    pub(crate) fn knows_message(&self) -> bool {
+        self.scene.jammers.iter().any(Jammer::knows_message)
+    }
+
+    /// What the receiver is told of `scene`, which is this series' at some value.
+    pub(crate) fn settings(&self, scene: &Scene) -> DecodeSettings {
+        self.receiver
+            .settings(scene.mode, &self.listening, scene.slow)
+    }
+
+    pub(crate) fn target(&self) -> Option<Target> {
+        self.axis.as_ref()?.target()
+    }
+
+    pub(crate) fn scene_at(&self, value: f64) -> Result<Scene, SceneError> {
+        match &self.axis {
+            Some(axis) => axis.name.apply(&self.scene, value),
+            None => Ok(self.scene.clone()),
+        }
+    }
+
+    /// The length of its longest scene.
+    pub(crate) fn longest_s(&self) -> f64 {
+        let values = self.axis.as_ref().map_or(vec![0.0], Axis::extent);
+        let scenes = values
+            .into_iter()
+            .filter_map(|value| self.scene_at(value).ok());
+        scenes.map(|scene| scene.length_s()).fold(0.0, f64::max)
+    }
+
+    /// `programs` is a hash of any outside programs that it runs.
+    pub(crate) fn hash(&self, programs: Option<&str>) -> String {
+        // The same recordings may lie elsewhere on another machine.
+        let scene = Scene {
+            recording: None,
+            ..self.scene.clone()
+        };
+        let parts = serde_json::json!([
+            SOFTWARE,
+            self.seed,
+            self.case,
+            self.receiver,
+            scene,
+            self.listening,
+            self.axis.as_ref().map(|axis| axis.name),
+            self.recordings.as_ref().map(|r| &r.fingerprint),
+            stock::fingerprint(&self.stock, &self.scene),
+            programs.map(|programs| (programs, self.timeout)),
+        ]);
+        blake3::hash(parts.to_string().as_bytes()).to_hex()[..16].to_owned()
+    }
+}

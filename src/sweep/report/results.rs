@@ -1,0 +1,368 @@
+//! The results file: one CSV row for each case, receiver and value. `docs/experiments.md` lists
+//! the columns.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use rand::SeedableRng;
+use rand::rngs::ChaCha8Rng;
+use serde::{Deserialize, Serialize};
+
+use super::width::occupied_hz;
+use crate::channel::Scene;
+use crate::dsp::stats::{sort_rising, to_db};
+use crate::io::records::Records;
+use crate::message::Message;
+use crate::modes::Mode;
+use crate::sweep::SweepError;
+use crate::sweep::error::UNSOUND;
+use crate::sweep::plan::Plan;
+use crate::sweep::plan::axis::AxisName;
+use crate::sweep::plan::series::{SOFTWARE, Series};
+use crate::sweep::radio::distinct;
+use crate::sweep::report::inert;
+use crate::sweep::run::bounds;
+use crate::sweep::run::lane::Lane;
+use crate::sweep::run::receiver::Receiver;
+use crate::sweep::run::score::Outcome;
+use crate::sweep::run::search::Crossing;
+use crate::sweep::stats::{pooled_rate, rounded};
+
+/// The version of the results format.
+const VERSION: u32 = 1;
+/// Every search also gives the level at which this share decodes.
+pub(crate) const SECOND_RATE: f64 = 0.9;
+/// The largest magnitude of anything that is plotted.
+const MAX_PLOTTED: f64 = 1e9;
+
+/// Why the trials of a series ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Stop {
+    /// All that were allowed have run.
+    Trials,
+    /// The threshold is known as well as was asked.
+    Precision,
+    /// No crossing was found. It lies on the easy side of `threshold`, which is then a bound.
+    Never,
+    /// No crossing was found. It lies on the hard side of `threshold`.
+    Always,
+    /// This choice of jammer is weaker than the worst plain case, whose level `threshold` holds.
+    Screened,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Row {
+    #[serde(with = "inert")]
+    pub(crate) case: String,
+    pub(crate) receiver: Receiver,
+    pub(crate) axis: Option<AxisName>,
+    pub(crate) value: Option<f64>,
+    pub(crate) trials: u64,
+    pub(crate) frames: u64,
+    pub(crate) decodes: u64,
+    pub(crate) false_decodes: u64,
+    pub(crate) rate: Option<f64>,
+    pub(crate) rate_low: Option<f64>,
+    pub(crate) rate_high: Option<f64>,
+    other_decodes: u64,
+    duplicates: u64,
+    unverified: u64,
+    pub(crate) cut_short: u64,
+    pub(crate) snr_db: Option<f64>,
+    pub(crate) average_snr_db: Option<f64>,
+    js_db: Option<f64>,
+    pub(crate) band_hz: Option<f64>,
+    decodes_per_hz: Option<f64>,
+    snr_bias_db: Option<f64>,
+    max_snr_error_db: Option<f64>,
+    max_start_error_s: Option<f64>,
+    max_freq_error_hz: Option<f64>,
+    pub(crate) target_rate: Option<f64>,
+    pub(crate) threshold: Option<f64>,
+    pub(crate) threshold_low: Option<f64>,
+    pub(crate) threshold_high: Option<f64>,
+    pub(crate) curve_width: Option<f64>,
+    pub(crate) stop: Stop,
+    pub(crate) search_easy: Option<f64>,
+    pub(crate) search_hard: Option<f64>,
+    pub(crate) worst_case: bool,
+    #[serde(with = "inert")]
+    pub(crate) title: String,
+    seed: u64,
+    version: String,
+    format: u32,
+    fingerprint: String,
+    pub(crate) scene: String,
+    pub(crate) decode: String,
+    // The first release wrote none of these.
+    #[serde(default)]
+    pub(crate) threshold_90: Option<f64>,
+    #[serde(default)]
+    pub(crate) threshold_90_low: Option<f64>,
+    #[serde(default)]
+    pub(crate) threshold_90_high: Option<f64>,
+    #[serde(default)]
+    pub(crate) too_few_trials: bool,
+    #[serde(default)]
+    pub(crate) forged_decodes: u64,
+    #[serde(default)]
+    pub(crate) timeouts: u64,
+    #[serde(default)]
+    pub(crate) program_failures: u64,
+    #[serde(default)]
+    pub(crate) knows_message: bool,
+    #[serde(default)]
+    pub(crate) width_hz: Option<f64>,
+    #[serde(default)]
+    pub(crate) design: String,
+    #[serde(default)]
+    unreliable_snrs: u64,
+}
+
+impl Row {
+    pub(crate) fn is_same_series(&self, other: &Self) -> bool {
+        self.case == other.case && self.receiver == other.receiver
+    }
+
+    /// For a search: whether larger values are harder.
+    pub(crate) fn is_harder_upward(&self) -> bool {
+        self.search_hard > self.search_easy
+    }
+
+    /// For a bound: whether the truth is above it.
+    pub(crate) fn is_over(&self) -> bool {
+        (self.stop != Stop::Never) == self.is_harder_upward()
+    }
+
+    /// For a search: whether too few decode even at its easy end.
+    pub(crate) fn fails_throughout(&self) -> bool {
+        self.stop == Stop::Never && self.threshold == self.search_easy
+    }
+}
+
+/// Measures each mode's width once.
+#[derive(Default)]
+struct Widths(HashMap<Mode, f64>);
+
+impl Widths {
+    fn of(&mut self, scene: &Scene) -> Option<f64> {
+        let station = scene.stations.first()?;
+        let mode = scene.mode_of(station);
+        let width_hz = match scene.outside_of(station) {
+            Some(outside) => outside.width_hz,
+            None => *self.0.entry(mode).or_insert_with(|| occupied_hz(mode)),
+        };
+        Some(rounded(width_hz / f64::from(scene.slow), 2))
+    }
+}
+
+pub(crate) fn rows(plan: &Plan, lanes: &[Lane]) -> Vec<Row> {
+    let (mut rows, mut widths) = (Vec::new(), Widths::default());
+    for (series, lane) in plan.series.iter().zip(lanes) {
+        let trials = || lane.outcomes.values().flatten();
+        let mut values = distinct(trials().map(|(value, _)| *value));
+        sort_rising(&mut values, |&value| value);
+        let first = rows.len();
+        for value in values {
+            let at_value = trials().filter(|trial| trial.0 == value);
+            let outcomes: Vec<&Outcome> = at_value.map(|(_, outcome)| outcome).collect();
+            let mut row = row(plan, series, value, &outcomes);
+            row.width_hz = series
+                .scene_at(value)
+                .ok()
+                .and_then(|scene| widths.of(&scene));
+            rows.push(row);
+        }
+        add_threshold(&mut rows[first..], series, lane);
+    }
+    rows.chunk_by_mut(Row::is_same_series)
+        .for_each(bounds::judge);
+    rows
+}
+
+fn row(plan: &Plan, series: &Series, value: f64, outcomes: &[&Outcome]) -> Row {
+    let scene = series.scene_at(value).unwrap_or(series.scene.clone());
+    let total = |of: fn(&Outcome) -> u32| outcomes.iter().map(|o| u64::from(of(o))).sum::<u64>();
+    let scenes: Vec<(u32, u32)> = outcomes.iter().map(|o| (o.decodes, o.frames)).collect();
+    let (rate, decodes) = (pooled_rate(&scenes), total(|o| o.decodes));
+    let errors = |kind: usize| {
+        outcomes.iter().flat_map(move |outcome| {
+            // An SNR that is marked as unreliable claims nothing.
+            let counts =
+                move |(index, _): &(usize, _)| kind > 0 || !outcome.unreliable.contains(index);
+            let claims = outcome.errors.iter().enumerate().filter(counts);
+            claims.map(move |(_, errors)| errors[kind])
+        })
+    };
+    let worst = |kind: usize| errors(kind).map(f64::abs).reduce(f64::max);
+    let snr_db = scene
+        .stations
+        .first()
+        .map(|station| station.snr_db.middle());
+    let band_hz = band_hz(&scene);
+    Row {
+        case: series.case.clone(),
+        receiver: series.receiver.clone(),
+        axis: series.axis.as_ref().map(|axis| axis.name),
+        value: series.axis.as_ref().map(|_| value),
+        trials: outcomes.len() as u64,
+        frames: total(|o| o.frames),
+        decodes,
+        false_decodes: total(|o| o.false_messages.len() as u32),
+        rate: rate.map(|(rate, _)| rounded(rate, 5)),
+        rate_low: rate.map(|(_, interval)| rounded(interval[0], 5)),
+        rate_high: rate.map(|(_, interval)| rounded(interval[1], 5)),
+        other_decodes: total(|o| o.others),
+        duplicates: total(|o| o.duplicates),
+        unverified: total(|o| o.unverified),
+        cut_short: total(|o| o.cut_short.into()),
+        snr_db,
+        average_snr_db: snr_db
+            .zip(duty_db(&scene))
+            .map(|(snr, duty)| rounded(snr + duty, 2)),
+        js_db: scene.jammers.first().map(|jammer| jammer.js_db.middle()),
+        band_hz,
+        decodes_per_hz: band_hz.map(|hz| rounded(decodes as f64 / outcomes.len() as f64 / hz, 5)),
+        snr_bias_db: worst(0)
+            .map(|_| rounded(errors(0).sum::<f64>() / errors(0).count() as f64, 2)),
+        max_snr_error_db: worst(0),
+        max_start_error_s: worst(1),
+        max_freq_error_hz: worst(2),
+        target_rate: None,
+        threshold: None,
+        threshold_low: None,
+        threshold_high: None,
+        curve_width: None,
+        stop: Stop::Trials,
+        search_easy: None,
+        search_hard: None,
+        worst_case: plan.worst_case,
+        title: plan.title.clone(),
+        seed: series.seed,
+        version: SOFTWARE.to_owned(),
+        format: VERSION,
+        fingerprint: series.fingerprint.clone(),
+        scene: serde_json::to_string(&scene.explicit()).unwrap_or_default(),
+        decode: serde_json::to_string(&series.listening).unwrap_or_default(),
+        threshold_90: None,
+        threshold_90_low: None,
+        threshold_90_high: None,
+        too_few_trials: false,
+        forged_decodes: total(|o| o.forged),
+        timeouts: total(|o| o.timed_out.into()),
+        program_failures: total(|o| o.failure.is_some().into()),
+        knows_message: series.knows_message(),
+        width_hz: None,
+        unreliable_snrs: total(|o| o.unreliable.len() as u32),
+        design: match series.rival {
+            Some(_) => String::new(),
+            None => scene.mode.design().named_keys().to_string(),
+        },
+    }
+}
+
+fn add_threshold(rows: &mut [Row], series: &Series, lane: &Lane) {
+    let Some((search, target)) = lane.search.as_ref().zip(series.target()) else {
+        return;
+    };
+    let kept = |numbers: [f64; 3]| numbers.map(|number| Some(rounded(number, 4)));
+    let (crossing, point) = (search.crossing(), search.point(SECOND_RATE));
+    for row in rows {
+        row.target_rate = Some(target.rate);
+        (row.search_easy, row.search_hard) = (Some(target.easy), Some(target.hard));
+        match crossing {
+            _ if search.is_screened_out() => {
+                (row.stop, row.threshold) = (Stop::Screened, lane.to_beat.map(|db| rounded(db, 4)));
+            }
+            Crossing::Never => (row.stop, row.threshold) = (Stop::Never, row.search_easy),
+            Crossing::Always => (row.stop, row.threshold) = (Stop::Always, row.search_hard),
+            Crossing::Within {
+                level,
+                interval: [low, high],
+                width,
+            } => {
+                [row.threshold, row.threshold_low, row.threshold_high] = kept([level, low, high]);
+                [
+                    row.threshold_90,
+                    row.threshold_90_low,
+                    row.threshold_90_high,
+                ] = point.map_or([None; 3], kept);
+                row.curve_width = Some(rounded(width, 4));
+                if search.is_settled() {
+                    row.stop = Stop::Precision;
+                }
+            }
+        }
+    }
+}
+
+/// The first station's average power over its key-down power, for a fixed sample of messages.
+fn duty_db(scene: &Scene) -> Option<f64> {
+    const MESSAGES: u32 = 16;
+    let (station, mut rng) = (scene.stations.first()?, ChaCha8Rng::seed_from_u64(0));
+    let duty = |_| {
+        let message = Message::random(&mut rng, scene.length_of(station));
+        Some(scene.mode_of(station).schedule(&message).ok()?.duty())
+    };
+    let total: f64 = (0..MESSAGES).map(duty).sum::<Option<f64>>()?;
+    Some(to_db(total / f64::from(MESSAGES)))
+}
+
+/// The width that the first group of stations may occupy in one scene.
+fn band_hz(scene: &Scene) -> Option<f64> {
+    let station = scene.stations.first()?;
+    let centres = station.offset_hz.unwrap_or(scene.freqs_of(station));
+    let signal_hz = scene.width_hz_of(station);
+    Some(rounded(centres.high - centres.low + signal_hz, 2))
+}
+
+/// Reads a results file back.
+pub(crate) fn read(path: &Path, text: &str) -> Result<Vec<Row>, SweepError> {
+    let damaged = SweepError::in_results(path);
+    let records = Records::find(text, &["case", "receiver"])
+        .ok_or_else(|| damaged((1, "no header names the columns case and receiver".into())))?;
+    let (mut rows, mut widths) = (Vec::new(), Widths::default());
+    for (line, mut row) in records.read::<Row>().map_err(&damaged)? {
+        let levels = [
+            row.value,
+            row.threshold,
+            row.threshold_low,
+            row.threshold_high,
+            row.threshold_90,
+            row.threshold_90_low,
+            row.threshold_90_high,
+            row.search_easy,
+            row.search_hard,
+        ];
+        let others = [
+            row.snr_db,
+            row.average_snr_db,
+            row.curve_width,
+            row.band_hz,
+            row.width_hz,
+        ];
+        let rates = [row.rate, row.rate_low, row.rate_high, row.target_rate];
+        let mut numbers = levels.iter().chain(&others).flatten();
+        let is_sane = numbers.all(|number| number.abs() < MAX_PLOTTED)
+            && rates
+                .iter()
+                .flatten()
+                .all(|rate| (0.0..=1.0).contains(rate))
+            && row.band_hz.is_none_or(|band_hz| band_hz > 0.0)
+            && row.trials > 0;
+        if row.format != VERSION || !is_sane {
+            return Err(damaged((line, UNSOUND.into())));
+        }
+        if row.width_hz.is_none() && !matches!(row.receiver, Receiver::Other(_)) {
+            let scene = serde_json::from_str(&row.scene).ok();
+            row.width_hz = scene
+                .filter(|s: &Scene| s.slow > 0)
+                .and_then(|scene| widths.of(&scene));
+        }
+        rows.push(row);
+    }
+    rows.chunk_by_mut(Row::is_same_series)
+        .for_each(bounds::judge);
+    Ok(rows)
+}

@@ -1,0 +1,88 @@
+//! An installed `wsprd`, run on one trial at a time with an empty hash table.
+
+use std::time::Duration;
+
+use super::program::{self, Bench, Lost};
+use crate::design::wspr::{SLOT_S, START_S};
+use crate::message::{FrameLength, Message};
+use crate::modes::{Mode, Spot};
+
+const PROGRAM: &str = "wsprd";
+const DEEP_FLAGS: [&str; 3] = ["-d", "-o", "4"];
+
+#[derive(Debug, Default)]
+pub(crate) struct Heard {
+    pub(crate) spots: Vec<Spot>,
+    /// The lines whose message is not valid.
+    pub(crate) invalid: Vec<String>,
+    pub(crate) failure: Option<String>,
+}
+
+/// A hash of the installed program, or `None` if there is none.
+pub(crate) fn fingerprint() -> Option<String> {
+    program::find(PROGRAM.as_ref()).map(|(_, hash)| hash)
+}
+
+pub(crate) fn receive(
+    audio: &[f32],
+    even_minute_s: f64,
+    deep: bool,
+    timeout: Duration,
+) -> Result<Heard, Lost> {
+    let bench = Bench::new()?;
+    let wav = bench.write_slot(audio, even_minute_s, SLOT_S)?;
+    let flags = if deep { &DEEP_FLAGS[..] } else { &[] };
+    let words = [&[PROGRAM], flags, &[wav]].concat();
+    let run = bench.run(
+        &words.into_iter().map(String::from).collect::<Vec<_>>(),
+        timeout,
+    )?;
+    let mut heard = Heard::default();
+    let Some((lines, _)) = run.output.split_once("<DecodeFinished>") else {
+        heard.failure = run.failure.or(Some("did not finish".into()));
+        return Ok(heard);
+    };
+    for line in lines.lines().filter(|line| !line.trim().is_empty()) {
+        match spot(line) {
+            Some(spot) => heard.spots.push(Spot {
+                start_s: spot.start_s + even_minute_s,
+                ..spot
+            }),
+            None => heard.invalid.push(line.trim().to_owned()),
+        }
+    }
+    Ok(heard)
+}
+
+fn spot(line: &str) -> Option<Spot> {
+    let words: Vec<&str> = line.split_whitespace().collect();
+    let [_time, snr_db, offset_s, freq_mhz, drift_hz, message @ ..] = &words[..] else {
+        return None;
+    };
+    Some(Spot {
+        mode: Mode::Wspr,
+        message: Message::parse(&message.join(" "), FrameLength::Short).ok()?,
+        snr_db: snr_db.parse().ok()?,
+        is_snr_unreliable: false,
+        start_s: offset_s.parse::<f64>().ok()? + START_S,
+        freq_hz: freq_mhz.parse::<f64>().ok()? * 1e6,
+        drift_hz: drift_hz.parse().ok()?,
+        clock_ppm: 0.0,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_line_becomes_a_spot_only_if_its_message_is_valid() {
+        let heard = spot("0000  -9  1.5   0.001446 -1  ND6P DM04 30 ").unwrap();
+        assert_eq!(heard.message.to_string(), "ND6P DM04 30");
+        assert_eq!(
+            [heard.snr_db, heard.start_s, heard.freq_hz.round()],
+            [-9.0, 2.5, 1446.0]
+        );
+        assert_eq!(spot("0000 -30  0.1   0.001500  0  <...> FN42AX 37"), None);
+    }
+}

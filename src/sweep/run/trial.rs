@@ -1,0 +1,122 @@
+//! One trial: draw a scene, receive it, and score what was heard.
+
+use std::cell::Cell;
+
+use super::receiver::{Receiver, receive};
+use super::score::{Outcome, score, score_texts};
+use crate::channel::{Materials, Rendered, Scene, SceneError};
+use crate::message::Message;
+use crate::sweep::SweepError;
+use crate::sweep::plan::series::Series;
+use crate::sweep::rivals::program::Lost;
+use crate::sweep::rivals::wsprd;
+
+/// A trial's audio, and what made it.
+pub(crate) struct Trial {
+    pub(crate) scene: Scene,
+    pub(crate) seed: u64,
+    pub(crate) rendered: Rendered,
+}
+
+/// The seed leaves out the receiver, so that receivers of one mode hear the same audio.
+fn seed(series: &Series, value: f64, index: u32) -> u64 {
+    let text = format!("{} {:.6} {index} {}", series.seed, value + 0.0, series.case);
+    let mut bytes = [0; 8];
+    bytes.copy_from_slice(&blake3::hash(text.as_bytes()).as_bytes()[..8]);
+    // 53 bits survive any JSON reader.
+    u64::from_le_bytes(bytes) >> 11
+}
+
+/// The scene of a trial, through the channel. It is `None` if a rival's encoder hung.
+pub(crate) fn render(series: &Series, value: f64, index: u32) -> Result<Option<Trial>, SweepError> {
+    let mut scene = series.scene_at(value)?;
+    let mut recording = None;
+    if let Some(recordings) = &series.recordings {
+        let (path, audio) = recordings.piece(index)?;
+        (scene.recording, recording) = (Some(path), Some(audio));
+    }
+    // The channel knows only its own errors, so the cause waits here.
+    let lost = Cell::new(None);
+    let encode = |message: &Message| {
+        let encoded = series
+            .rival
+            .as_ref()
+            .map(|rival| rival.encode(message, series.timeout));
+        let audio = encoded.transpose().map_err(|cause| lost.set(Some(cause)));
+        audio
+            .ok()
+            .flatten()
+            .ok_or(SceneError::new("encode", "it gave no audio"))
+    };
+    let materials = Materials {
+        progress: |_, _| (),
+        recording: recording.as_deref(),
+        stock: &series.stock,
+        encoder: Some(&encode),
+    };
+    let seed = seed(series, value, index);
+    match (scene.render_with(seed, materials), lost.take()) {
+        (_, Some(Lost::TimedOut)) => Ok(None),
+        (_, Some(Lost::Broken(cause))) => Err(broken(series, cause)),
+        (Err(fault), _) if fault.key == "encode" => Err(broken(series, fault.to_string())),
+        (rendered, None) => Ok(Some(Trial {
+            scene,
+            seed,
+            rendered: rendered?,
+        })),
+    }
+}
+
+pub(crate) fn run(series: &Series, value: f64, index: u32) -> Result<Outcome, SweepError> {
+    match render(series, value, index)? {
+        Some(trial) => trial.receive(series),
+        None => Ok(timed_out(&series.scene_at(value)?)),
+    }
+}
+
+fn broken(series: &Series, cause: String) -> SweepError {
+    let receiver = series.receiver.to_string();
+    SweepError::Program { receiver, cause }
+}
+
+fn timed_out(scene: &Scene) -> Outcome {
+    let scored = scene.stations.iter().filter(|station| station.scored);
+    Outcome {
+        frames: scored.map(|station| station.count * station.frames).sum(),
+        timed_out: true,
+        ..Outcome::default()
+    }
+}
+
+impl Trial {
+    pub(crate) fn receive(&self, series: &Series) -> Result<Outcome, SweepError> {
+        if series.receiver.is_outside() {
+            return match self.receive_outside(series) {
+                Ok(outcome) => Ok(outcome),
+                Err(Lost::TimedOut) => Ok(timed_out(&self.scene)),
+                Err(Lost::Broken(cause)) => Err(broken(series, cause)),
+            };
+        }
+        let decoded = receive(&self.rendered.audio, &series.settings(&self.scene))?;
+        Ok(Outcome {
+            cut_short: !decoded.cut_short.is_empty(),
+            ..score(&self.rendered.frames, &decoded.spots, &self.scene)
+        })
+    }
+
+    fn receive_outside(&self, series: &Series) -> Result<Outcome, Lost> {
+        let (Rendered { audio, frames }, scene) = (&self.rendered, &self.scene);
+        let (minute_s, timeout) = (series.listening.even_minute_s, series.timeout);
+        if let Some(rival) = &series.rival {
+            let (texts, failure) = rival.decode(audio, minute_s, timeout)?;
+            let outcome = score_texts(frames, texts, rival, scene);
+            return Ok(Outcome { failure, ..outcome });
+        }
+        let is_deep = series.receiver == Receiver::WsprdDeep;
+        let heard = wsprd::receive(audio, minute_s, is_deep, timeout)?;
+        let mut outcome = score(frames, &heard.spots, scene);
+        outcome.add_unsent(heard.invalid, scene);
+        outcome.failure = heard.failure;
+        Ok(outcome)
+    }
+}
