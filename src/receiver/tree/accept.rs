@@ -7,7 +7,7 @@
 use std::f32::consts::LN_2;
 
 use crate::code::Layout;
-use crate::design::Design;
+
 use crate::message::{FrameLength, Message};
 use crate::receiver::explain::{Stop, Test};
 
@@ -17,12 +17,6 @@ const FRAME_NATS: f32 = 24.0;
 const MESSAGE_NATS: f32 = 11.0;
 /// For each suffix of a path that is second to, or shares a prefix with, a known frame.
 const LONE_SUFFIX_NATS: f32 = 14.0;
-
-/// The log of the odds that the best path needs against all others, searched or dropped.
-/// Tones need more, since fading within one makes the metric a little too sure.
-pub(in crate::receiver) fn odds_nats(design: &Design) -> f32 {
-    if design.lattice.tones > 1 { 9.0 } else { 8.0 }
-}
 
 /// Taken from a message's odds, which count all endings as equally likely to have been sent.
 /// Most wrong ones turn the locator into a prefix, which few real stations have.
@@ -37,8 +31,7 @@ pub(super) fn rarity_nats(message: &Message) -> f32 {
 pub(super) struct Margins {
     /// To the frame's and the message's, for a search that made more guesses than usual.
     pub(super) search_nats: f32,
-    /// Not an addition: the design's [`odds_nats`].
-    pub(super) odds_nats: f32,
+
     /// To all of them, by the user.
     pub(super) all_nats: f32,
 }
@@ -46,7 +39,7 @@ pub(super) struct Margins {
 /// The evidence for one path, after paying ln 2 for each message bit.
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Case {
-    lead: f32,
+    lead_nats: f32,
     /// Entry `n` is for the marks that depend on any of the last `n + 1` bits.
     suffixes: Vec<Suffix>,
 }
@@ -58,40 +51,45 @@ struct Suffix {
     shortfall: f32,
 }
 
+/// One mark of a path.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct MarkEvidence {
+    /// Its normalised evidence.
+    pub(super) nats: f32,
+    /// The evidence that its row's own likelihoods predict for the mark that was sent.
+    pub(super) expected_nats: f32,
+}
+
 impl Case {
-    /// `marks` holds the normalised evidence at each depth, and what its row led one to expect.
-    pub(super) fn new(layout: Layout, marks: &[[f32; 2]]) -> Self {
+    /// `marks` are in order of depth.
+    pub(super) fn new(layout: Layout, marks: &[MarkEvidence]) -> Self {
         let (lead, rest) = marks.split_at(layout.lead());
-        let sum =
-            |marks: &[[f32; 2]], part: usize| marks.iter().map(|mark| mark[part]).sum::<f32>();
-        // A jammed row promises little, so each mark is held to the frame's usual share of its promise.
-        let promised = sum(rest, 1).max(1e-3);
-        let share = sum(rest, 0) / promised;
-        let variance = |marks: &[[f32; 2]]| {
-            let squares = marks
-                .iter()
-                .map(|[nats, expected]| (nats - share * expected).powi(2));
-            squares.sum::<f32>() / marks.len() as f32
+        let found = |marks: &[MarkEvidence]| marks.iter().map(|mark| mark.nats).sum::<f32>();
+        let expected =
+            |marks: &[MarkEvidence]| marks.iter().map(|mark| mark.expected_nats).sum::<f32>();
+        // The model is nats = share × expected_nats + error, with one share for the whole frame. A
+        // jammed row predicts little evidence, so little is asked of its mark.
+        let all_expected = expected(rest).max(1e-3);
+        let share = found(rest) / all_expected;
+        let variance = |marks: &[MarkEvidence]| {
+            let square = |mark: &MarkEvidence| (mark.nats - share * mark.expected_nats).powi(2);
+            marks.iter().map(square).sum::<f32>() / marks.len() as f32
         };
         let usual_variance = variance(rest);
         let suffix = |(bit, bits): (usize, u8)| {
             let own = &marks[layout.depth_of_bit(bit)..];
-            let (nats, expected) = (sum(own, 0), sum(own, 1));
-            // The longer it is, the more it has set that share itself.
-            let count = own.len() as f32 * (1.0 - expected / promised);
+            // The suffix's own marks helped to set the share, which shrinks their error.
+            let count = own.len() as f32 * (1.0 - expected(own) / all_expected);
             let error = (usual_variance.max(variance(own)) * count).max(1e-3).sqrt();
             Suffix {
-                nats: nats - f32::from(bits) * LN_2,
-                shortfall: (share * expected - nats) / error,
+                nats: found(own) - f32::from(bits) * LN_2,
+                shortfall: (share * expected(own) - found(own)) / error,
             }
         };
+        let last_bit_first = (0..layout.message_bits()).rev();
         Self {
-            suffixes: (0..layout.message_bits())
-                .rev()
-                .zip(1..)
-                .map(suffix)
-                .collect(),
-            lead: sum(lead, 0),
+            suffixes: last_bit_first.zip(1..).map(suffix).collect(),
+            lead_nats: found(lead),
         }
     }
 
@@ -101,7 +99,7 @@ impl Case {
 
     /// A lead that was cancelled along with another frame's is not held against the path.
     pub(super) fn total(&self) -> f32 {
-        self.message() + self.lead.max(0.0)
+        self.message() + self.lead_nats.max(0.0)
     }
 
     /// Passes if the evidence is enough with no help from the path's rank.
@@ -117,13 +115,13 @@ impl Case {
     /// wrong one reaches a score of s with a chance of exp(-s). The right one is spread in time among
     /// the earlier marks, and falls z standard errors short of them with a chance of exp(-z² / 2).
     /// So a suffix must be at least as likely right as lucky.
-    pub(super) fn wins(&self, odds: f32, margins: Margins) -> Result<(), Stop> {
+    pub(super) fn wins(&self, odds: f32, needed_odds: f32, margins: Margins) -> Result<(), Stop> {
         self.is_a_frame(margins)?;
         for Suffix { nats, shortfall } in &self.suffixes {
             let needed = (shortfall.max(0.0).powi(2) / 2.0).min(LONE_SUFFIX_NATS);
             Test::Suffix.require(*nats, needed + margins.all_nats)?;
         }
-        Test::Odds.require(odds, margins.odds_nats + margins.all_nats)
+        Test::Odds.require(odds, needed_odds + margins.all_nats)
     }
 
     fn is_a_frame(&self, margins: Margins) -> Result<(), Stop> {
@@ -146,9 +144,10 @@ mod tests {
 
     const LAYOUT: Layout = Layout::fixed(50, 20, 88, 20);
 
+    const ODDS_NATS: f32 = 8.0;
     const USUAL: Margins = Margins {
         search_nats: 0.0,
-        odds_nats: 8.0,
+
         all_nats: 0.0,
     };
 
@@ -160,7 +159,10 @@ mod tests {
         Case::new(
             LAYOUT,
             &(0..LAYOUT.marks())
-                .map(|depth| [evidence(depth), 1.0])
+                .map(|depth| MarkEvidence {
+                    nats: evidence(depth),
+                    expected_nats: 1.0,
+                })
                 .collect::<Vec<_>>(),
         )
     }
@@ -168,11 +170,12 @@ mod tests {
     #[test]
     fn a_weak_frame_passes_only_as_the_clear_winner_of_a_usual_search() {
         let weak = case(|_| 0.55);
-        assert_eq!(stop(weak.wins(10.0, USUAL)), None);
-        assert_eq!(stop(weak.wins(3.0, USUAL)), Some(Test::Odds));
+        assert_eq!(stop(weak.wins(10.0, ODDS_NATS, USUAL)), None);
+        assert_eq!(stop(weak.wins(3.0, ODDS_NATS, USUAL)), Some(Test::Odds));
         assert_eq!(
             stop(weak.wins(
                 10.0,
+                ODDS_NATS,
                 Margins {
                     search_nats: 20.0,
                     ..USUAL
@@ -187,7 +190,7 @@ mod tests {
     fn a_strong_prefix_does_not_carry_a_wrong_ending() {
         let last_bit = LAYOUT.depth_of_bit(49);
         let wrong = case(|depth| if depth < last_bit { 4.0 } else { 0.0 });
-        assert!(wrong.wins(50.0, USUAL).is_err() && wrong.stands_alone(USUAL).is_err());
+        assert!(wrong.wins(50.0, ODDS_NATS, USUAL).is_err() && wrong.stands_alone(USUAL).is_err());
     }
 
     #[test]
@@ -197,22 +200,31 @@ mod tests {
         let frame = |earlier: f32| {
             case(|depth| [-0.9, 0.9][depth % 2] + if depth < first { earlier } else { 0.47 })
         };
-        assert_eq!(stop(frame(0.6).wins(20.0, USUAL)), None);
-        assert_eq!(stop(frame(1.7).wins(20.0, USUAL)), Some(Test::Suffix));
+        assert_eq!(stop(frame(0.6).wins(20.0, ODDS_NATS, USUAL)), None);
+        assert_eq!(
+            stop(frame(1.7).wins(20.0, ODDS_NATS, USUAL)),
+            Some(Test::Suffix)
+        );
 
         // Unless its rows were jammed, and promised no more.
         let jammed = |depth: usize| {
             let expected = if depth < first { 1.7 } else { 0.47 };
-            [[-0.9, 0.9][depth % 2] + expected, expected]
+            MarkEvidence {
+                nats: [-0.9, 0.9][depth % 2] + expected,
+                expected_nats: expected,
+            }
         };
-        let marks: Vec<[f32; 2]> = (0..LAYOUT.marks()).map(jammed).collect();
-        assert_eq!(stop(Case::new(LAYOUT, &marks).wins(20.0, USUAL)), None);
+        let marks: Vec<MarkEvidence> = (0..LAYOUT.marks()).map(jammed).collect();
+        assert_eq!(
+            stop(Case::new(LAYOUT, &marks).wins(20.0, ODDS_NATS, USUAL)),
+            None
+        );
     }
 
     #[test]
     fn a_strong_lead_does_not_carry_a_message_and_a_lost_one_does_not_sink_it() {
         let led = case(|depth| if depth < 20 { 4.0 } else { 0.4 });
-        assert_eq!(stop(led.wins(50.0, USUAL)), Some(Test::Message));
+        assert_eq!(stop(led.wins(50.0, ODDS_NATS, USUAL)), Some(Test::Message));
         assert!(
             case(|depth| if depth < 20 { -9.0 } else { 1.0 })
                 .stands_alone(USUAL)

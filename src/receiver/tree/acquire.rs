@@ -32,11 +32,10 @@ pub(super) struct Spacing {
 impl Spacing {
     /// For strong frames. Brief marks have far more clock rates to try, so they try them less finely.
     pub(super) fn coarse(scheme: &Scheme) -> Self {
-        let is_brief = scheme.has_brief_marks();
         Self {
-            clock_marks: if is_brief { 0.9 } else { 0.5 },
+            clock_marks: scheme.family.coarse_clock_marks,
             drift_bins: 0.7,
-            rows: if scheme.has_tones() { 1 } else { 2 },
+            rows: scheme.family.coarse_rows,
         }
     }
 

@@ -1,5 +1,6 @@
 //! Fitting a replica to a decoded frame, so that it can be subtracted and measured.
 
+use super::family::FineLock;
 use super::grid::Background;
 use super::model::Model;
 use super::phasors::{Fit, Phasors};
@@ -101,9 +102,9 @@ impl<'a> Frame<'a> {
     /// Returns the replica along the new track.
     fn fit(&mut self, samples: &[Complex32], background: &Background) -> Waveform {
         let mut track = self.sighting.track;
-        // A keyed carrier's phase says nothing of its timing.
-        let has_tones = self.scheme.has_tones();
-        if !self.locked || !has_tones {
+        let fine_lock = self.scheme.family.fine_lock;
+        // Without changes of tone, only energy gives the timing, even once the phase is locked.
+        if !self.locked || fine_lock != FineLock::ToneChanges {
             let refined = refine(
                 self.scheme,
                 samples,
@@ -121,12 +122,11 @@ impl<'a> Frame<'a> {
                 refined
             };
         }
-        let mut locked = true;
-        if has_tones {
-            (track, locked) = self.lock_timing(samples, track);
-        } else if !self.locked && self.scheme.has_brief_marks() {
-            track = self.centred(samples, track);
-        }
+        let (track, locked) = match fine_lock {
+            FineLock::ToneChanges => self.lock_timing(samples, track),
+            FineLock::NearbyMarks if !self.locked => (self.centred(samples, track), true),
+            FineLock::NearbyMarks | FineLock::None => (track, true),
+        };
         let (track, steady) = self.lock_carrier(samples, track);
         self.locked = locked && steady;
         self.fits += 1;
@@ -238,10 +238,9 @@ impl<'a> Frame<'a> {
             let freq_hz = (0.12 * bandwidth_hz).max(0.2);
             carrier.search([freq_hz, (0.6 * bandwidth_hz).min(4.5)], CARRIER_STEPS_HZ)
         };
-        // On a fading path the peak is just one Doppler component. That is still finer than a
-        // brief mark's energy can tell, but not finer than a long one's.
+        // On a fading path the peak is just one Doppler component, and holds little of the power.
         let steady = fit.significance > 0.15 * pieces.len() as f32;
-        if fit.is_significant() && (steady || self.scheme.has_brief_marks()) {
+        if fit.is_significant() && (steady || self.scheme.family.locks_to_fading) {
             let [freq_hz, drift_hz] = fit.point;
             (
                 Track {
@@ -258,7 +257,7 @@ impl<'a> Frame<'a> {
 
     /// The pieces in each keyed interval, which for a carrier is often two marks.
     fn parts(&self) -> usize {
-        let marks = if self.scheme.has_tones() { 1.0 } else { 2.0 };
+        let marks = self.scheme.family.marks_per_interval;
         (marks * self.scheme.mark_s / PIECE_S).round().max(1.0) as usize
     }
 
@@ -280,7 +279,7 @@ impl<'a> Frame<'a> {
             index.clamp(0, replica.samples.len() as isize) as usize
         };
         let parts = self.parts();
-        let skirt_s = f64::from(!self.scheme.has_tones()) * self.schedule.edge_s / 2.0;
+        let skirt_s = self.scheme.family.edge_s.unwrap_or(0.0) / 2.0;
         let mut pieces = Vec::with_capacity(parts * self.schedule.intervals.len());
         for interval in &self.schedule.intervals {
             let part_s = interval.duration_s / parts as f64;

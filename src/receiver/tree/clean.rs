@@ -82,8 +82,7 @@ fn narrow_first(scheme: &Scheme, samples: &[Complex32], depth: Depth) -> Vec<Com
         Depth::Deep => limit_ridges(&notch(samples, rate_hz, depth), rate_hz),
     };
     level(&mut cleaned, (LEVEL_BLOCK_S * rate_hz) as usize);
-    // A strong keyed mark looks just like an impulse.
-    if scheme.has_tones() || depth != Depth::Gentle {
+    if scheme.family.blanks_gently || depth != Depth::Gentle {
         blank(&mut cleaned, (IMPULSE_S * rate_hz / 2.0) as usize);
     }
     cleaned

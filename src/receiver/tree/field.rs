@@ -5,6 +5,7 @@
 
 use multiversion::multiversion;
 
+use super::family::Choices;
 use super::grid::Grid;
 use super::metric::Metric;
 use super::{Scheme, Track};
@@ -65,12 +66,10 @@ impl Field {
             comb: Vec::new(),
             to_mean: None,
         };
-        if scheme.choices <= FEW_CHOICES {
-            field.fill_with_comb(scheme, grid, metric);
-        } else if scheme.has_tones() {
-            field.fill_across_band(grid, metric);
-        } else {
-            field.fill_along_time(scheme, grid, metric);
+        match scheme.family.choices {
+            _ if scheme.choices <= FEW_CHOICES => field.fill_with_comb(scheme, grid, metric),
+            Choices::Tones => field.fill_across_band(grid, metric),
+            Choices::Slots => field.fill_along_time(scheme, grid, metric),
         }
         field
     }

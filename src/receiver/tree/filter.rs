@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::family::Choices;
 use super::{Place, Scheme, Track};
 use crate::design::marks::Mark;
 use crate::dsp::Complex32;
@@ -30,11 +31,11 @@ impl Scheme<'_> {
         (time_s, freq_hz): (f64, f64),
     ) -> Complex32 {
         let sample_s = 1.0 / self.rate_hz;
-        if !self.has_brief_marks() {
+        if !self.family.tapers_filter {
             let (mark, lag_s) = self.mark_at(samples, time_s);
             return tone_sum(mark, freq_hz * sample_s) * phasor(freq_hz * lag_s);
         }
-        // The edges are much of a brief mark.
+
         let range = self.around(
             time_s,
             (self.mark_s + 1.0 / self.ramps_per_s) / 2.0,
@@ -67,11 +68,11 @@ impl Scheme<'_> {
 
     /// The output at [`every_place`](Self::every_place) along `track`.
     pub(super) fn demodulate(&self, samples: &[Complex32], track: &Track) -> Vec<Complex32> {
-        if self.has_tones() {
-            return self.demodulate_tones(samples, track);
-        }
         let output = |place: Place| self.correlate(samples, track.locate(place));
-        self.every_place().into_iter().map(output).collect()
+        match self.family.choices {
+            Choices::Tones => self.demodulate_tones(samples, track),
+            Choices::Slots => self.every_place().into_iter().map(output).collect(),
+        }
     }
 
     fn demodulate_tones(&self, samples: &[Complex32], track: &Track) -> Vec<Complex32> {

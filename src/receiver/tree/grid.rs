@@ -2,6 +2,7 @@
 
 use super::Scheme;
 use super::clean::{Depth, usual};
+use super::family::Choices;
 use super::metric::{LEVELS, level_of};
 use super::outputs::each_batch;
 use crate::dsp::Complex32;
@@ -192,7 +193,8 @@ impl Grid {
                 rows_per_hz: 1.0 / scheme.row_hz,
             },
             histogram,
-            is_in_step: scheme.has_tones() && is_in_step(&log_means, scheme.cell_s / scheme.mark_s),
+            is_in_step: scheme.family.choices == Choices::Tones
+                && is_in_step(&log_means, scheme.cell_s / scheme.mark_s),
         }
     }
 }

@@ -58,8 +58,7 @@ impl<'a> Locks<'a> {
             let count = (reach / step - 0.5).ceil().max(0.0) as i32;
             (-count..=count).map(move |n| f64::from(n) * step)
         };
-        // A keyed carrier's phase says nothing of its timing.
-        let reach_s = f64::from(scheme.has_tones()) * scheme.cell_s / 2.0;
+        let reach_s = scheme.family.coherent_delay_cells * scheme.cell_s;
         let mut shapes = Vec::new();
         for later_s in steps(reach_s, DELAY_STEP / scheme.width_hz) {
             let drifts_hz = steps(max_drift_hz, DRIFT_STEP_HZ);

@@ -2,7 +2,7 @@
 //!
 //! | stage | files |
 //! |---|---|
-//! | derive grids and filters from the design | `scheme`, `filter` |
+//! | derive grids and filters from the design | `family`, `scheme`, `filter` |
 //! | clean, measure energy, and turn it into evidence | `clean`, `grid`, `metric`, `field` |
 //! | acquire: find leads | `acquire` |
 //! | search, for strong frames and then weak ones | `passes`, and `outputs`, `lock` and `steady` by phase |
@@ -13,6 +13,7 @@ mod accept;
 mod acquire;
 mod cancel;
 mod clean;
+mod family;
 mod field;
 mod filter;
 mod grid;
@@ -28,8 +29,8 @@ mod scheme;
 mod steady;
 mod verify;
 
-pub(super) use accept::odds_nats;
 use clean::Depth;
+use family::Family;
 use passes::{STRONG_OVERHANG_S, Searcher};
 use residual::Residual;
 pub(super) use scheme::decimation;
@@ -42,6 +43,11 @@ use crate::dsp::Complex32;
 
 /// A work limit, which grows by one round for every frame that is found.
 const SPARE_ROUNDS: usize = 40;
+
+/// The log of the odds by which a design's best path must beat all others.
+pub(super) fn odds_nats(design: &Design) -> f32 {
+    Family::of(design).odds_nats
+}
 
 /// Searches, subtracts, and searches again while new frames appear.
 pub(super) fn receive(design: &Design, baseband: &[Complex32], search: &Search) -> Reception {

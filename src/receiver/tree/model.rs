@@ -21,8 +21,7 @@ pub(super) struct Model {
 impl Model {
     /// `noise` is the power of one sample of everything else.
     pub(super) fn fit(scheme: &Scheme, sighting: &Sighting, pieces: &[Piece], noise: f32) -> Self {
-        if !scheme.has_tones() {
-            // A keyed carrier may restart at any phase, and then has no Doppler spectrum.
+        if !scheme.family.has_doppler_spectrum {
             let (gains, hole) = (gains(pieces, noise), Hole::default());
             return Self { gains, hole };
         }

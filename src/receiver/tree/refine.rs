@@ -35,20 +35,17 @@ pub(super) fn refine(
     };
     // Each step moves the marks by about a tenth of their length or bandwidth.
     let (time_s, freq_hz) = (0.1 * scheme.mark_s, 0.12 / scheme.mark_s);
-    let drift_hz = if scheme.has_brief_marks() {
-        0.0
-    } else {
-        3.5 * freq_hz
-    };
+    let drift_hz = scheme.family.drift_step * freq_hz;
     let steps = [time_s, freq_hz, 1.7 * time_s, drift_hz];
     let track = track.moved(climb(steps, effort(sweeps), &|step| {
         objective(track.moved(step))
     }));
+    // The tones may or may not scale with the symbol clock, so both are tried.
     let [fixed, scaled] = [1.0, 1.0 / track.stretch()].map(|tone_scale| Track {
         tone_scale,
         ..track
     });
-    if scheme.has_tones() && objective(scaled) > objective(fixed) {
+    if scheme.reach_hz > 0.0 && objective(scaled) > objective(fixed) {
         scaled
     } else {
         fixed

@@ -1,18 +1,15 @@
 //! What the receiver derives from a design: its sample rate, its grid, and where marks lie.
 
 use super::Track;
+use super::family::{Choices, Family};
 use crate::code::TreeCode;
 use crate::design::marks::Mark;
-use crate::design::schedule::EDGE_S;
+
 use crate::design::{Design, FRAME_S};
 use crate::dsp::{AUDIO_RATE_HZ, Baseband, DECIMATIONS};
 use crate::message::{FrameLength, Payload};
 use crate::receiver::holes::Mesh;
 use crate::receiver::search::MAX_HALF_SPAN_HZ;
-
-/// A mark shorter than this is so wide that drift and Doppler spread are nothing to it, and so
-/// brief that the search over clock rates is most of the work.
-const BRIEF_MARK_S: f64 = 0.06;
 
 /// Where a mark lies in a faultless frame.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -37,6 +34,7 @@ impl Track {
 /// A design as the receiver sees it.
 pub(super) struct Scheme<'a> {
     pub(super) design: &'a Design,
+    pub(super) family: Family,
     pub(super) rate_hz: f64,
     pub(super) mark_s: f64,
     /// The rows that marks can lie in, and the places in each.
@@ -74,21 +72,17 @@ impl<'a> Scheme<'a> {
     pub(super) fn new(design: &'a Design) -> Self {
         let (lattice, mark_s) = (&design.lattice, design.step_s());
         let rate_hz = AUDIO_RATE_HZ / decimation(design) as f64;
-        let (has_tones, mark_len) = (lattice.tones > 1, mark_s * rate_hz);
-        // A mark that falls between cells loses under half a decibel.
-        let cells_per_mark = if mark_s < BRIEF_MARK_S { 5.0 } else { 9.0 };
-        let hop = (mark_len / cells_per_mark).round().max(1.0) as usize;
-        let fft_len = match has_tones {
-            // Every third row is then a tone.
-            true => (3.0 * mark_len).round() as usize,
-            false => ((3.5 * mark_len) as usize).next_multiple_of(12),
-        };
+        let family = Family::of(design);
+        let mark_len = mark_s * rate_hz;
+        let hop = (mark_len / family.cells_per_mark).round().max(1.0) as usize;
+        let fft_len = (family.fft_len)(mark_len);
         let marks = design.parts(FrameLength::Short).tail.end;
         let reach_hz = (lattice.tones - 1) as f64 / 2.0 / mark_s;
         let middle = (lattice.steps - 1) as f32 / 2.0;
         let row_time_s = |row| (lattice.first_step(row) as f32 - middle) * mark_s as f32;
         Self {
             design,
+            family,
             rate_hz,
             mark_s,
             rows: lattice.rows.len(),
@@ -101,16 +95,20 @@ impl<'a> Scheme<'a> {
             row_hz: rate_hz / fft_len as f64,
             threshold_snr: threshold_snr(marks, lattice.choices),
             // A straight ramp of 0.74 is the closest to a raised-cosine edge. A tone has no edge.
-            ramps_per_s: if has_tones {
-                rate_hz
-            } else {
-                1.0 / (0.74 * EDGE_S)
-            },
+            ramps_per_s: family
+                .edge_s
+                .map_or(rate_hz, |edge_s| 1.0 / (0.74 * edge_s)),
             row_times_s: (0..marks).map(row_time_s).collect(),
             lowest_hz: -reach_hz as f32,
-            choice: Place {
-                time_s: if has_tones { 0.0 } else { mark_s as f32 },
-                offset_hz: if has_tones { 1.0 / mark_s as f32 } else { 0.0 },
+            choice: match family.choices {
+                Choices::Tones => Place {
+                    time_s: 0.0,
+                    offset_hz: 1.0 / mark_s as f32,
+                },
+                Choices::Slots => Place {
+                    time_s: mark_s as f32,
+                    offset_hz: 0.0,
+                },
             },
         }
     }
@@ -123,23 +121,13 @@ impl<'a> Scheme<'a> {
         }
     }
 
-    /// Whether a mark is a choice of tone, rather than a burst of the one carrier.
-    pub(super) fn has_tones(&self) -> bool {
-        self.reach_hz > 0.0
-    }
-
-    pub(super) fn has_brief_marks(&self) -> bool {
-        self.mark_s < BRIEF_MARK_S
-    }
-
     /// Whether cleaning would remove a strong frame: as a narrow jammer, or as loud stretches.
     pub(super) fn resembles_interference(&self) -> bool {
         /// A little over the widest notch.
         const NARROW_HZ: f64 = 60.0;
-        /// From here a keyed carrier's own marks move the median power.
-        const DENSE_DUTY: f64 = 0.15;
+
         let duty = self.row_times_s.len() as f64 * self.mark_s / FRAME_S;
-        self.width_hz < NARROW_HZ || !self.has_tones() && duty > DENSE_DUTY
+        self.width_hz < NARROW_HZ || duty > self.family.max_duty
     }
 
     /// The most evidence that one mark can give.
@@ -197,7 +185,10 @@ impl<'a> Scheme<'a> {
     #[inline]
     pub(super) fn turns(&self, place: Place) -> f64 {
         let steps = f64::from(place.time_s) * self.mark_s.recip();
-        f64::from(self.has_tones()) * (steps + f64::from(place.offset_hz) * self.mark_s) / 2.0
+        match self.family.choices {
+            Choices::Tones => (steps + f64::from(place.offset_hz) * self.mark_s) / 2.0,
+            Choices::Slots => 0.0,
+        }
     }
 
     /// Whether two tracks put a mark in the same cell of time and frequency, at mid-frame.

@@ -75,8 +75,7 @@ impl Steady<'_> {
         let leads: Vec<Vec<Complex32>> = tracks.iter().map(marks).collect();
         let (amplitude, others) = (amplitude(scheme), self.places(scheme.choices / 2));
         let max_drift_hz = self.verifier.search.settings.drift_hz.min(MAX_DRIFT_HZ);
-        // A keyed carrier seldom keeps its phase, so less is spent on it.
-        let thrift = self.thrift * if scheme.has_tones() { 1 } else { 6 };
+        let thrift = self.thrift * scheme.family.coherent_work_divisor;
         let mut locked = Vec::new();
         for (drift_hz, handicap) in [(0.0, 0.0), (max_drift_hz, DRIFT_NATS)] {
             let locks = Locks::new(scheme, &places, drift_hz);
@@ -108,8 +107,9 @@ impl Steady<'_> {
                         .sum()
                 };
                 let own = sum(&places);
-                // Any carrier adds up along a keyed lead, but so it does where the key should be up.
-                if scheme.has_tones() || sum(&others).norm_sqr() < 0.3 * own.norm_sqr() {
+                let is_keyed =
+                    |max_share: f32| sum(&others).norm_sqr() < max_share * own.norm_sqr();
+                if scheme.family.max_empty_share.is_none_or(is_keyed) {
                     let nats = amplitude * (2.0 * own.norm() - amplitude * places.len() as f32);
                     locked.push(Lock {
                         track,
@@ -278,7 +278,7 @@ impl Reader<'_> {
         );
         let reach = [
             scheme.row_hz / 2.0,
-            f64::from(scheme.has_tones()) * scheme.cell_s / 2.0,
+            scheme.family.coherent_delay_cells * scheme.cell_s,
         ];
         // The peak in timing is as narrow as the tones are far apart.
         let [freq_hz, later_s] = marks

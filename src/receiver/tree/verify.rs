@@ -1,6 +1,6 @@
 //! The last word on a promising path: search again on exactly normalised evidence, and judge.
 
-use super::accept::{Case, Margins, odds_nats, rarity_nats};
+use super::accept::{Case, Margins, MarkEvidence, rarity_nats};
 use super::grid::Background;
 use super::metric::{Metric, level_of};
 use super::refine::refine;
@@ -80,8 +80,11 @@ impl<'a> Table<'a> {
 
     fn case(&self, scheme: &Scheme, payload: Payload) -> Case {
         let marks = scheme.design.marks(payload).into_iter();
-        let expected = |mark: Mark| self.expected[mark.row.min(self.expected.len() - 1)];
-        let marks: Vec<[f32; 2]> = marks.map(|mark| [self.at(mark), expected(mark)]).collect();
+        let evidence = |mark: Mark| MarkEvidence {
+            nats: self.at(mark),
+            expected_nats: self.expected[mark.row.min(self.expected.len() - 1)],
+        };
+        let marks: Vec<MarkEvidence> = marks.map(evidence).collect();
         Case::new(scheme.code(payload.length()).layout(), &marks)
     }
 }
@@ -284,30 +287,28 @@ impl Verifier<'_> {
         let case = table.case(self.scheme, found.payload);
         let margins = Margins {
             search_nats: self.extra_nats,
-            odds_nats: odds_nats(self.scheme.design),
+
             all_nats: self.search.margin_nats(),
         };
-        let (mut outcome, message) = (
-            case.stands_alone(margins),
-            Message::from_payload(found.payload),
-        );
+
         // The right ending of a frame that has been subtracted is no longer there to win.
         let is_branch = || {
             self.known
                 .iter()
                 .any(|known| found.branches_from(&known.sighting))
         };
-        let stands_alone = outcome.is_ok();
-        if !stands_alone && is_best && !is_branch() {
-            outcome = case.wins(
-                path.odds - message.as_ref().map_or(0.0, rarity_nats),
-                margins,
-            );
-        }
-        outcome?;
-        Test::Validity
-            .require(message.is_some().into(), 1.0)
-            .map(|()| stands_alone)
+        let message = || Message::from_payload(found.payload);
+        let stands_alone = match case.stands_alone(margins) {
+            Ok(()) => true,
+            Err(stop) if !is_best || is_branch() => return Err(stop),
+            Err(_) => {
+                let odds = path.odds - message().as_ref().map_or(0.0, rarity_nats);
+                case.wins(odds, self.scheme.family.odds_nats, margins)?;
+                false
+            }
+        };
+        Test::Validity.require(message().is_some().into(), 1.0)?;
+        Ok(stands_alone)
     }
 }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::super::acquire::{Acquisition, Guess, Peak, Spacing};
+use super::super::family::CoherentPlan;
 use super::super::outputs::Outputs;
 use super::super::steady::{self, Steady};
 use super::super::verify::Verifier;
@@ -194,19 +195,19 @@ impl Searcher<'_> {
     /// Searches by phase, in the cells where the lead has the most energy.
     pub(super) fn search_steady(&mut self, pass: &Pass, middles_s: &Range<f64>) {
         let (scheme, mut verifier) = (self.scheme, self.verifier(pass));
-        verifier.extra_nats +=
-            steady::EXTRA_NATS + f32::from(!scheme.has_brief_marks()) * steady::DRIFT_NATS;
         let times_s = middles_s.start - 0.51 * FRAME_S..middles_s.end + 0.51 * FRAME_S;
-        let outputs = (!scheme.has_brief_marks())
-            .then(|| Outputs::measure(scheme, verifier.samples, verifier.background, times_s));
+        let (outputs, cells, drift_nats) = match scheme.family.coherent_plan {
+            CoherentPlan::SharedBeam => {
+                let outputs =
+                    Outputs::measure(scheme, verifier.samples, verifier.background, times_s);
+                (Some(outputs), 1000, steady::DRIFT_NATS)
+            }
+            // A lead of brief marks is longer, so it ranks better, and each cell is dearer to search.
+            CoherentPlan::EachLock => (None, 150 + 5 * self.found().min(50), 0.0),
+        };
+        verifier.extra_nats += steady::EXTRA_NATS + drift_nats;
         let search = |length: FrameLength| {
             let acquisition = self.acquisition(pass, length, WEAK_LEAD_MARKS, Spacing::FAULTLESS);
-            // A lead of brief marks is longer, so it ranks better, and each of its cells is dearer to search.
-            let cells = if outputs.is_some() {
-                1000
-            } else {
-                150 + 5 * self.found().min(50)
-            };
             let cells = acquisition
                 .survey(middles_s, &|freq_hz| self.residual.may_hide(freq_hz))
                 .best(cells / thrift(length));
