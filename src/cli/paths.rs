@@ -14,9 +14,9 @@ use crate::channel::sounding::{Unfit, sound};
 use crate::dsp::AUDIO_RATE_HZ;
 use crate::dsp::stats::quantile;
 use crate::io::path_file::{self, MAX_PATHS, Summary};
-use crate::modes::{DEFAULT_CENTRE_HZ, DecodeSettings, FRAME_S, Mode, Spot};
+use crate::modes::{DEFAULT_CENTRE_HZ, DecodeSettings, FRAME_S, Mode, Spot, WsprTiming};
 use crate::plot::{self, paths::PathGallery};
-use crate::receiver::scan::{Scanner, WsprSearch};
+use crate::receiver::scan::Scanner;
 use crate::sweep::Table;
 
 /// Audio kept from before a scan, for the frames that it was the first to hold whole.
@@ -127,6 +127,7 @@ impl Args {
             span_hz: self.span,
             // A strong frame's clock error is followed with no search, in a third of the time.
             clock_ppm: 0.0,
+            wspr_timing: WsprTiming::Any,
             ..DecodeSettings::for_mode(Mode::Wspr)
         }
     }
@@ -134,7 +135,7 @@ impl Args {
     fn measure(&self, path: &Path, survey: &mut Survey) -> anyhow::Result<()> {
         let (name, mut recording) = (path.to_string_lossy(), self.input.open(path, self.freq)?);
         let search = self.search(recording.tuning().in_track_hz(self.freq));
-        let mut scanner = Scanner::new(search, WsprSearch::Any, recording.tracks())?;
+        let mut scanner = Scanner::new(search, recording.tracks())?;
         let (mut tracks, mut heard) = (vec![Vec::new(); recording.tracks()], Vec::new());
         loop {
             let block = recording.next_block();

@@ -2,7 +2,7 @@
 
 use super::explain::Trail;
 use super::search::{Detection, MAX_HALF_SPAN_HZ, Search};
-use super::{DecodeSettings, Decoded, Sighting, Spot, Track, Window, WsprTiming};
+use super::{DecodeSettings, Decoded, Sighting, Spot, Track, Window};
 use super::{exact, tree, wspr};
 use crate::design::Mode;
 use crate::design::description::Code;
@@ -84,11 +84,7 @@ impl<'a> Band<'a> {
             half_span_hz: self.half_span_hz,
             max_clock: window.clock_ppm * 1e-6,
             starts_s: window.starts_s.start / slow..window.starts_s.end / slow,
-            // A slowed frame does not fit a two-minute slot.
-            wspr_timing: match settings.slow {
-                1 => window.wspr_timing,
-                _ => WsprTiming::Any,
-            },
+            even_minute_s: window.even_minute_s,
             settings,
             trail: Trail::new(settings.explain),
         };

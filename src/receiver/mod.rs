@@ -41,7 +41,8 @@ use crate::design::{Mode, ModeError};
 struct Window {
     mode: Mode,
     starts_s: Range<f64>,
-    wspr_timing: WsprTiming,
+    /// If WSPR is sought in its slots alone, the time of an even minute.
+    even_minute_s: Option<f64>,
     clock_ppm: f64,
 }
 
@@ -61,6 +62,13 @@ struct Request<'a> {
 /// Memory grows with the length of `audio`, so give anything over a few minutes to a [`Stream`].
 pub fn decode(audio: &[f32], settings: &DecodeSettings) -> Result<Decoded, ModeError> {
     settings.check()?;
+    if matches!(settings.wspr_timing, WsprTiming::Auto { .. }) {
+        // The stream's scanner is what judges the slots, and widens the search when they fail.
+        let mut stream = Stream::new(settings.clone())?;
+        let mut decoded = stream.push(audio);
+        decoded.append(stream.finish());
+        return Ok(decoded);
+    }
     let request = Request {
         settings,
         windows: settings.windows(),

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::explain::Trail;
-use super::{DecodeSettings, Sighting, Stage, WsprTiming};
+use super::{DecodeSettings, Sighting, Stage};
 
 /// The widest range of centres that a receiver searches in one call, either side of 0 Hz.
 pub(super) const MAX_HALF_SPAN_HZ: f64 = 100.0;
@@ -22,7 +22,8 @@ pub(super) struct Search<'a> {
     /// The starts that the caller wants, possibly unbounded. Frames outside it matter only
     /// as interference, and may be reported or not.
     pub(super) starts_s: Range<f64>,
-    pub(super) wspr_timing: WsprTiming,
+    /// If WSPR is sought in its slots alone, the time of an even minute.
+    pub(super) even_minute_s: Option<f64>,
     /// For the drift, the stages and the beam.
     pub(super) settings: &'a DecodeSettings,
     /// Where candidates that fail are noted.
@@ -51,7 +52,7 @@ impl Search<'static> {
             half_span_hz: MAX_HALF_SPAN_HZ,
             max_clock: 0.01,
             starts_s: SETTINGS.starts_s.clone(),
-            wspr_timing: WsprTiming::Any,
+            even_minute_s: None,
             settings: &SETTINGS,
             trail: Trail::new(false),
         }

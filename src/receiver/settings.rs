@@ -50,6 +50,31 @@ pub enum WsprTiming {
     },
     /// At any start time, and any clock error up to [`DecodeSettings::clock_ppm`].
     Any,
+    /// In the slots, and also at every start while the slots hold no punctual frames. This is what
+    /// `bbc decode` does, and it suits a recording whose time is unknown or may be wrong.
+    Auto {
+        /// A first guess at the time in the audio of any even UTC minute.
+        even_minute_s: f64,
+    },
+}
+
+impl WsprTiming {
+    /// The time of an even minute, if frames are expected in the slots.
+    pub(crate) fn even_minute_s(self) -> Option<f64> {
+        match self {
+            Self::Slots { even_minute_s } | Self::Auto { even_minute_s } => Some(even_minute_s),
+            Self::Any => None,
+        }
+    }
+
+    /// Its name on the command line.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Slots { .. } => "slots",
+            Self::Any => "any",
+            Self::Auto { .. } => "auto",
+        }
+    }
 }
 
 /// What [`decode`](super::decode()) searches for. Start from `default()`.
@@ -113,13 +138,21 @@ impl DecodeSettings {
         }
     }
 
+    /// The timing that applies: a slowed frame does not fit a two-minute slot.
+    pub(crate) fn wspr_timing(&self) -> WsprTiming {
+        match self.slow {
+            1 => self.wspr_timing,
+            _ => WsprTiming::Any,
+        }
+    }
+
     /// One for each mode, however often it is listed.
     pub(super) fn windows(&self) -> Vec<Window> {
         let is_first = |&(index, mode): &(usize, &Mode)| !self.modes[..index].contains(mode);
         let window = |(_, &mode): (usize, &Mode)| Window {
             mode,
             starts_s: self.starts_s.clone(),
-            wspr_timing: self.wspr_timing,
+            even_minute_s: self.wspr_timing().even_minute_s(),
             clock_ppm: self.clock_ppm,
         };
         self.modes
@@ -168,11 +201,7 @@ impl DecodeSettings {
                 f64::INFINITY,
             )?;
         }
-        match self.wspr_timing {
-            WsprTiming::Slots { even_minute_s } => {
-                check_range("the even minute in seconds", even_minute_s, -1e12, 1e12)
-            }
-            WsprTiming::Any => Ok(()),
-        }
+        let even_minute_s = self.wspr_timing.even_minute_s().unwrap_or(0.0);
+        check_range("the even minute in seconds", even_minute_s, -1e12, 1e12)
     }
 }

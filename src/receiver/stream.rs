@@ -1,7 +1,7 @@
 //! The streaming receiver.
 
-use super::scan::{Scanner, SlotPhase, WsprSearch};
-use super::{DecodeSettings, Decoded, WsprTiming};
+use super::scan::Scanner;
+use super::{DecodeSettings, Decoded};
 use crate::design::ModeError;
 
 /// Decodes 12 kHz audio of any length, in bounded memory, and reports each frame once.
@@ -17,13 +17,8 @@ impl Stream {
 
     /// Refuses settings outside their limits.
     pub fn new(settings: DecodeSettings) -> Result<Self, ModeError> {
-        let (search, minute_s) = match settings.wspr_timing {
-            WsprTiming::Slots { even_minute_s } => (WsprSearch::Slots, even_minute_s),
-            WsprTiming::Any => (WsprSearch::Any, 0.0),
-        };
         let starts_s = settings.starts_s.clone();
-        let mut scanner = Scanner::of_one_track(settings, search)?;
-        scanner.set_phase(SlotPhase::Assumed(minute_s));
+        let scanner = Scanner::of_one_track(settings)?;
         Ok(Self { scanner, starts_s })
     }
 

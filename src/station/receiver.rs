@@ -17,7 +17,7 @@ use super::store::{Entry, Reporter};
 use crate::io::recording::{Layout, ReadOptions, Recording, STANDARD_INPUT, SampleFormat};
 use crate::message::CallTable;
 use crate::modes::FRAME_S;
-use crate::receiver::scan::{Found, Scanner, WsprSearch};
+use crate::receiver::scan::{Found, Scanner};
 use crate::spots::clock::system_clock;
 use crate::spots::heard::{Heard, Setting};
 use crate::spots::listen::{Event, Listener, Notice};
@@ -40,7 +40,7 @@ pub(super) struct Publisher<'a> {
 }
 
 pub(super) fn scanner(config: &Config, tracks: usize) -> Result<Scanner, AudioError> {
-    Scanner::new(config.search(), WsprSearch::Auto, tracks).map_err(AudioError::other)
+    Scanner::new(config.search(), tracks).map_err(AudioError::other)
 }
 
 pub(super) fn run(shared: &Arc<Shared>) {

@@ -100,6 +100,14 @@ fn slots_follow_the_even_minute() {
 }
 
 #[test]
+fn automatic_timing_finds_a_frame_that_the_slots_miss() {
+    let scene = json!({"duration_s": 180, "station": {"snr_db": -20, "start_s": 47}});
+    let is_heard = |timing| hear(scene.clone(), 1, timing)[0].1.is_some();
+    assert!(!is_heard(SLOTS));
+    assert!(is_heard(WsprTiming::Auto { even_minute_s: 0.0 }));
+}
+
+#[test]
 fn most_frames_decode_below_the_published_threshold() {
     assert!(count(&json!({"station": {"snr_db": -32}}), 10) >= 8);
     for (snr_db, spread_hz) in [(-27.5, 0.5), (-26.0, 1.0)] {

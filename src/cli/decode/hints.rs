@@ -4,8 +4,8 @@ use std::path::Path;
 
 use super::Args;
 use crate::io::recording::Recording;
-use crate::modes::{FRAME_S, Mode, Stage};
-use crate::receiver::scan::{Scanner, WsprSearch};
+use crate::modes::{FRAME_S, Mode, Stage, WsprTiming};
+use crate::receiver::scan::Scanner;
 use crate::rig::keying::nearest_window;
 
 /// The look at the mirror image allows for a crystal's error, which keeps it cheap.
@@ -87,7 +87,8 @@ fn holds_mirrored_frames(recording: &Recording, args: &Args) -> Option<bool> {
     search.clock_ppm = search.clock_ppm.min(MIRROR_CLOCK_PPM);
     search.beam_width = MIRROR_BEAM_WIDTH;
     search.skip = vec![Stage::Weak, Stage::Spread, Stage::Cancel, Stage::Subtract];
-    let scanner = Scanner::new(search, WsprSearch::Auto, mirrored.tracks()).ok()?;
+    search.wspr_timing = WsprTiming::Auto { even_minute_s: 0.0 };
+    let scanner = Scanner::new(search, mirrored.tracks()).ok()?;
     let mut scanner = args.scanner(&mirrored, scanner);
     while !scanner.is_full()
         && let Some(block) = mirrored.next_block().ok()?

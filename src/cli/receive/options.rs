@@ -3,13 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use super::Input;
 use super::print::Format;
 use crate::io::design;
 use crate::io::recording::{ReadOptions, Recording};
-use crate::modes::{DEFAULT_CENTRE_HZ, DecodeSettings, Mode, Stage};
-use crate::receiver::scan::{ScanError, Scanner, WsprSearch};
+use crate::modes::{DEFAULT_CENTRE_HZ, DecodeSettings, Mode, Stage, WsprTiming};
+use crate::receiver::scan::{ScanError, Scanner};
 use crate::rig::bands;
 use crate::rig::calibration::Calibration;
 use crate::rig::frequency::{Frequency, offset_hz};
@@ -18,14 +19,29 @@ use crate::spots::heard::Setting;
 const SEARCH: &str = "Search";
 const OUTPUT: &str = "Output";
 
-#[derive(Debug, Clone, Copy, clap::ValueEnum)]
-enum WsprTiming {
-    /// In the two-minute slots, and also at every start while the slots hold nothing
-    Auto,
-    /// Only within seconds of each even minute
-    Slots,
-    /// At every start, and every clock error up to --clock-ppm
-    Any,
+/// The values of `--wspr-timing`. The even minute comes later, from the recording's time.
+fn wspr_timings() -> impl TypedValueParser<Value = WsprTiming> {
+    const TIMINGS: [(WsprTiming, &str); 3] = [
+        (
+            WsprTiming::Auto { even_minute_s: 0.0 },
+            "In the two-minute slots, and also at every start while the slots hold nothing",
+        ),
+        (
+            WsprTiming::Slots { even_minute_s: 0.0 },
+            "Only within seconds of each even minute",
+        ),
+        (
+            WsprTiming::Any,
+            "At every start, and every clock error up to --clock-ppm",
+        ),
+    ];
+    let values = TIMINGS.map(|(timing, help)| PossibleValue::new(timing.name()).help(help));
+    PossibleValuesParser::new(values).try_map(|name| {
+        let mut timings = TIMINGS.into_iter().map(|(timing, _)| timing);
+        timings
+            .find(|timing| timing.name() == name)
+            .ok_or("no such timing")
+    })
 }
 
 #[derive(Debug, clap::Args)]
@@ -48,7 +64,7 @@ pub(in crate::cli) struct Options {
     #[arg(long, value_name = "N", default_value_t = 1, help_heading = SEARCH)]
     slow: u32,
     /// When to expect WSPR frames
-    #[arg(long, value_name = "WHEN", value_enum, default_value_t = WsprTiming::Auto, help_heading = SEARCH)]
+    #[arg(long, value_name = "WHEN", value_parser = wspr_timings(), default_value = "auto", help_heading = SEARCH)]
     wspr_timing: WsprTiming,
     /// Leave out these stages of the receivers, to see what they are worth
     #[arg(long, value_name = "STAGE[,STAGE...]", value_delimiter = ',', help_heading = SEARCH)]
@@ -128,7 +144,7 @@ impl Options {
     }
 
     pub(in crate::cli) fn keeps_wspr_to_slots(&self) -> bool {
-        self.slow == 1 && !matches!(self.wspr_timing, WsprTiming::Any)
+        self.search().wspr_timing() != WsprTiming::Any
     }
 
     /// The search, in the recording's frequencies.
@@ -145,6 +161,7 @@ impl Options {
             clock_ppm: self.clock_ppm,
             drift_hz: self.drift_hz,
             slow: self.slow,
+            wspr_timing: self.wspr_timing,
             skip: self.skip.clone(),
             beam_width: self.beam_width,
             margin_nats: self.margin_nats,
@@ -170,12 +187,7 @@ impl Options {
     pub(in crate::cli) fn scanner(&self, recording: &Recording) -> Result<Scanner, ScanError> {
         let mut settings = self.search();
         settings.freq_hz = recording.tuning().in_track_hz(self.freq);
-        let wspr = match self.wspr_timing {
-            WsprTiming::Auto => WsprSearch::Auto,
-            WsprTiming::Slots => WsprSearch::Slots,
-            WsprTiming::Any => WsprSearch::Any,
-        };
-        Scanner::new(settings, wspr, recording.tracks())
+        Scanner::new(settings, recording.tracks())
     }
 
     pub(in crate::cli) fn setting(&self, recording: &Recording) -> anyhow::Result<Setting> {

@@ -32,17 +32,6 @@ const OFF_SLOT_LOOK_BACK_S: f64 = 20.0;
 /// The search outside the slots allows for sound cards, not for free-running keyers.
 const OFF_SLOT_CLOCK_PPM: f64 = 200.0;
 
-/// Where WSPR frames are looked for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum WsprSearch {
-    /// In the slots, and at every start while they fail.
-    Auto,
-    /// In the slots alone.
-    Slots,
-    /// At every start and clock rate, like the BBC modes.
-    Any,
-}
-
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ScanError {
     #[error(transparent)]
@@ -71,7 +60,6 @@ type Receiver = fn(&[f32], &Request) -> Decoded;
 
 pub(crate) struct Scanner {
     settings: DecodeSettings,
-    wspr: WsprSearch,
     slots: Slots,
     receiver: Receiver,
     tracks: Vec<Vec<f32>>,
@@ -84,12 +72,8 @@ pub(crate) struct Scanner {
 }
 
 impl Scanner {
-    pub(crate) fn new(
-        settings: DecodeSettings,
-        wspr: WsprSearch,
-        tracks: usize,
-    ) -> Result<Self, ScanError> {
-        let mut scanner = Self::of_one_track(settings, wspr)?;
+    pub(crate) fn new(settings: DecodeSettings, tracks: usize) -> Result<Self, ScanError> {
+        let mut scanner = Self::of_one_track(settings)?;
         if tracks as f64 * scanner.window_s() * AUDIO_RATE_HZ > MAX_SAMPLES {
             return Err(ScanError::TooManyTracks(tracks));
         }
@@ -97,20 +81,12 @@ impl Scanner {
         Ok(scanner)
     }
 
-    pub(super) fn of_one_track(
-        settings: DecodeSettings,
-        wspr: WsprSearch,
-    ) -> Result<Self, ModeError> {
+    pub(super) fn of_one_track(settings: DecodeSettings) -> Result<Self, ModeError> {
         settings.check()?;
+        let even_minute_s = settings.wspr_timing.even_minute_s().unwrap_or(0.0);
         Ok(Self {
-            // A slowed frame does not fit a slot.
-            wspr: if settings.slow > 1 {
-                WsprSearch::Any
-            } else {
-                wspr
-            },
             settings,
-            slots: Slots::new(-CONTEXT_S),
+            slots: Slots::new(even_minute_s, -CONTEXT_S),
             receiver: super::receive,
             tracks: vec![Vec::new()],
             dropped: 0,
@@ -214,7 +190,7 @@ impl Scanner {
     }
 
     fn uses_slots(&self) -> bool {
-        self.wspr != WsprSearch::Any && self.settings.modes.contains(&Mode::Wspr)
+        self.settings.wspr_timing() != WsprTiming::Any && self.settings.modes.contains(&Mode::Wspr)
     }
 
     fn ready_slots(&self, until_s: f64) -> Option<Run> {
@@ -232,7 +208,7 @@ impl Scanner {
         let run = self.ready_slots(until_s.min(end_s));
         let anywhere = |window: Window| Window {
             starts_s: starts_s.clone(),
-            wspr_timing: WsprTiming::Any,
+            even_minute_s: None,
             ..window
         };
         let placed = |window: Window| match window.mode == Mode::Wspr && self.uses_slots() {
@@ -248,7 +224,7 @@ impl Scanner {
 
         let (before, may_widen) = (
             self.slots,
-            self.uses_slots() && self.wspr == WsprSearch::Auto,
+            self.uses_slots() && matches!(self.settings.wspr_timing, WsprTiming::Auto { .. }),
         );
         let look_back_s = if before.are_trusted(end_s) {
             OFF_SLOT_LOOK_BACK_S
@@ -258,7 +234,7 @@ impl Scanner {
         let wider = Window {
             mode: Mode::Wspr,
             starts_s: starts_s.start - look_back_s..starts_s.end,
-            wspr_timing: WsprTiming::Any,
+            even_minute_s: None,
             clock_ppm: self.settings.clock_ppm.min(OFF_SLOT_CLOCK_PPM),
         };
         let after =
@@ -363,12 +339,11 @@ fn wspr_starts_s<'a>(spots: impl Iterator<Item = &'a Spot>, origin_s: f64) -> Ve
 impl Window {
     /// The same window, in audio that begins at `origin_s`.
     fn counted_from(&self, origin_s: f64) -> Self {
-        let mut local = self.clone();
-        local.starts_s = self.starts_s.start - origin_s..self.starts_s.end - origin_s;
-        if let WsprTiming::Slots { even_minute_s } = &mut local.wspr_timing {
-            *even_minute_s -= origin_s;
+        Self {
+            starts_s: self.starts_s.start - origin_s..self.starts_s.end - origin_s,
+            even_minute_s: self.even_minute_s.map(|minute_s| minute_s - origin_s),
+            ..self.clone()
         }
-        local
     }
 }
 

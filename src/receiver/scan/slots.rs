@@ -3,7 +3,7 @@
 //! Searching the slots costs a fraction of searching every start, so the wider search runs only
 //! while the slots fail to show punctual frames.
 
-use super::{Window, WsprTiming};
+use super::Window;
 use crate::design::FRAME_S;
 use crate::design::wspr::{SLOT_S, START_S, STARTS_S, nearest_slot};
 use crate::dsp::stats::sort_rising;
@@ -40,10 +40,9 @@ pub(super) struct Run {
 impl Run {
     /// `window` for these slots. A frame at their very edge may be measured `slack_s` outside.
     pub(super) fn window(self, window: Window, slack_s: f64) -> Window {
-        let even_minute_s = self.first_s;
         Window {
             starts_s: self.first_s + STARTS_S.start - slack_s..self.last_s + STARTS_S.end + slack_s,
-            wspr_timing: WsprTiming::Slots { even_minute_s },
+            even_minute_s: Some(self.first_s),
             ..window
         }
     }
@@ -56,9 +55,9 @@ impl Run {
 
 impl Slots {
     /// Slots whose even minute is before `earliest_s` are passed over.
-    pub(super) fn new(earliest_s: f64) -> Self {
+    pub(super) fn new(even_minute_s: f64, earliest_s: f64) -> Self {
         Self {
-            phase: SlotPhase::Assumed(0.0),
+            phase: SlotPhase::Assumed(even_minute_s),
             last_s: earliest_s - SLOT_S / 2.0,
             trusted_until_s: f64::MIN,
         }

@@ -52,11 +52,9 @@ fn find_in(audio: &[f32], window: &Window) -> Decoded {
     let mut decoded = Decoded::default();
     for &(index, number) in marks.iter().filter(|mark| mark.1 > 0.0) {
         let start_s = index as f64 / AUDIO_RATE_HZ + rng.random_range(-0.4..0.4);
-        let is_timely = match window.wspr_timing {
-            WsprTiming::Slots { even_minute_s } => {
-                (start_s - even_minute_s + 3.0).rem_euclid(SLOT_S) < 10.0
-            }
-            WsprTiming::Any => true,
+        let is_timely = match window.even_minute_s {
+            Some(even_minute_s) => (start_s - even_minute_s + 3.0).rem_euclid(SLOT_S) < 10.0,
+            None => true,
         };
         let is_whole = marks.iter().any(|mark| mark.1 == -number);
         let mut own = ChaCha8Rng::seed_from_u64(number as u64);
@@ -80,16 +78,17 @@ fn find_in(audio: &[f32], window: &Window) -> Decoded {
 pub(crate) fn marker_scanner(mode: Mode, slow: u32, tracks: usize) -> Scanner {
     let settings = DecodeSettings {
         slow,
+        wspr_timing: WsprTiming::Auto { even_minute_s: 0.0 },
         ..DecodeSettings::for_mode(mode)
     };
-    let mut scanner = Scanner::new(settings, WsprSearch::Auto, tracks).unwrap();
+    let mut scanner = Scanner::new(settings, tracks).unwrap();
     scanner.receiver = |audio, request| find_marks(audio, request).0;
     scanner
 }
 
 impl Scanner {
     pub(crate) fn keep_to_slots(&mut self) {
-        self.wspr = WsprSearch::Slots;
+        self.settings.wspr_timing = WsprTiming::Slots { even_minute_s: 0.0 };
     }
 }
 
@@ -132,9 +131,10 @@ fn frames_at_every_start_are_found_exactly_once() {
     let starts_s = every(0.37, 0.0, 1850);
     let audio = marked_audio(800.0, &starts_s);
     for mode in [Mode::Mfsk, Mode::Wspr] {
-        let scanner = || Scanner {
-            wspr: WsprSearch::Any,
-            ..marker_scanner(mode, 1, 1)
+        let scanner = || {
+            let mut scanner = marker_scanner(mode, 1, 1);
+            scanner.settings.wspr_timing = WsprTiming::Any;
+            scanner
         };
         expect(scanner(), &audio, false, &starts_s);
         let wait_s = expect(scanner(), &audio, true, &starts_s);
@@ -168,7 +168,7 @@ fn the_slowest_frames_are_found_in_a_capped_window() {
 
 #[test]
 fn five_minutes_are_one_call_and_a_live_slot_is_searched_once() {
-    static CALLS: Mutex<Vec<WsprTiming>> = Mutex::new(Vec::new());
+    static CALLS: Mutex<Vec<Option<f64>>> = Mutex::new(Vec::new());
     let counting = |mode| {
         let mut scanner = marker_scanner(mode, 1, 1);
         scanner.receiver = |audio, request| {
@@ -176,7 +176,7 @@ fn five_minutes_are_one_call_and_a_live_slot_is_searched_once() {
             CALLS
                 .lock()
                 .unwrap()
-                .extend(windows.iter().map(|window| window.wspr_timing));
+                .extend(windows.iter().map(|window| window.even_minute_s));
             decoded
         };
         scanner
@@ -199,10 +199,7 @@ fn five_minutes_are_one_call_and_a_live_slot_is_searched_once() {
         &starts_s,
     );
     assert_eq!(
-        calls()
-            .iter()
-            .filter(|&&timing| timing == WsprTiming::Any)
-            .count(),
+        calls().iter().filter(|minute_s| minute_s.is_none()).count(),
         1
     );
 
@@ -213,11 +210,9 @@ fn five_minutes_are_one_call_and_a_live_slot_is_searched_once() {
     assert!(wait_s < 20.0, "{wait_s}");
     // Once the first slot has proved the clock, nothing but the other four is searched.
     let calls = calls();
-    let mut after_proof = calls
-        .iter()
-        .skip_while(|&&timing| timing == WsprTiming::Any);
+    let mut after_proof = calls.iter().skip_while(|minute_s| minute_s.is_none());
     assert_eq!(after_proof.clone().count(), 5);
-    assert!(after_proof.all(|&timing| timing != WsprTiming::Any));
+    assert!(after_proof.all(Option::is_some));
 }
 
 #[test]

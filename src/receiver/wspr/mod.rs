@@ -37,7 +37,7 @@ use super::explain::Trail;
 use super::holes::Mesh;
 use super::quiet::check_snr;
 use super::search::{Detection, Reception, Search};
-use super::{Sighting, Track, WsprTiming};
+use super::{Sighting, Track};
 use crate::design::wspr::{SLOT_S, STARTS_S, SYMBOLS};
 use crate::design::{FRAME_S, Mode};
 use crate::dsp::{AUDIO_RATE_HZ, Baseband, Complex32};
@@ -67,9 +67,9 @@ const MIN_HEARD_S: f64 = 0.5 * FRAME_S;
 const EXTRA_SPAN_HZ: f64 = 10.0;
 
 pub(super) fn receive(baseband: &[Complex32], search: &Search) -> Reception {
-    let max_clock = match search.wspr_timing {
-        WsprTiming::Any => search.max_clock,
-        WsprTiming::Slots { .. } => 0.0,
+    let max_clock = match search.even_minute_s {
+        None => search.max_clock,
+        Some(_) => 0.0,
     };
     let mut residual = baseband.to_vec();
     let mut reception = Reception::default();
@@ -118,14 +118,14 @@ fn start_ranges(duration_s: f64, search: &Search) -> Vec<Range<f64>> {
     if duration_s < MIN_HEARD_S || from_s > to_s {
         return Vec::new();
     }
-    match search.wspr_timing {
-        WsprTiming::Slots { even_minute_s } => (-1..)
+    match search.even_minute_s {
+        Some(even_minute_s) => (-1..)
             .map(|slot| even_minute_s.rem_euclid(SLOT_S) + f64::from(slot) * SLOT_S)
             .map(|minute_s| minute_s + STARTS_S.start..minute_s + STARTS_S.end)
             .skip_while(|starts_s| starts_s.end < from_s)
             .take_while(|starts_s| starts_s.start < to_s)
             .collect(),
-        WsprTiming::Any => {
+        None => {
             let count = ((to_s - from_s) / (STRETCH_S + 1.0)).ceil().max(1.0);
             let edge_s = |index: u32| from_s + (to_s - from_s) * f64::from(index) / count;
             (0..count as u32)

@@ -34,11 +34,11 @@ fn gaussian(rng: &mut ChaCha8Rng) -> Complex32 {
     Complex32::new(rng.sample(StandardNormal), rng.sample(StandardNormal))
 }
 
-fn search(wspr_timing: WsprTiming) -> Search<'static> {
+fn search(even_minute_s: Option<f64>) -> Search<'static> {
     Search {
         half_span_hz: 20.0,
         max_clock: 0.0,
-        wspr_timing,
+        even_minute_s,
         ..Search::usual(RATE_HZ)
     }
 }
@@ -138,8 +138,8 @@ fn the_level_does_not_matter() {
     let sent = Transmission::at(3.0);
     for level in [1e-20, 1e9] {
         let samples: Vec<_> = baseband(&sent).iter().map(|x| x * level).collect();
-        let slots = WsprTiming::Slots { even_minute_s: 0.0 };
-        let found = receive(&samples, &search(slots)).detections;
+
+        let found = receive(&samples, &search(Some(0.0))).detections;
         assert_eq!(found.len(), 1, "{level}");
         assert_eq!(found[0].sighting.payload, accept::payload(MESSAGE));
     }
@@ -159,7 +159,7 @@ fn silence_clicks_carriers_and_the_zero_message_are_not_frames() {
     assert_eq!(encode(0), SYNC);
     let silences = [0, 1, SLOT_LEN].map(|len| vec![Complex32::ZERO; len]);
     for samples in silences.into_iter().chain([click, carrier, zeros]) {
-        let found = receive(&samples, &search(WsprTiming::Any)).detections;
+        let found = receive(&samples, &search(None)).detections;
         let is_valid =
             |d: &Detection| crate::message::Message::from_payload(d.sighting.payload).is_some();
         assert!(!found.iter().any(is_valid), "{found:?}");

@@ -13,7 +13,7 @@ use crate::io::design;
 use crate::io::file::FileError;
 use crate::io::toml_file::{Mistake, TomlFile};
 use crate::message::Message;
-use crate::modes::{DecodeSettings, Mode};
+use crate::modes::{DecodeSettings, Mode, WsprTiming};
 use crate::rig::bands;
 use crate::rig::calibration::Calibration;
 use crate::rig::frequency::Frequency;
@@ -304,6 +304,7 @@ impl Config {
             modes: self.modes.clone(),
             freq_hz: (low_hz + high_hz) / 2.0,
             span_hz: high_hz - low_hz,
+            wspr_timing: WsprTiming::Auto { even_minute_s: 0.0 },
             ..DecodeSettings::default()
         }
     }

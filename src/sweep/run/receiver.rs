@@ -171,10 +171,8 @@ pub(crate) fn flags(modes: &[String], settings: &DecodeSettings) -> String {
     for stage in &settings.skip {
         flags += &format!(" --skip {}", format!("{stage:?}").to_lowercase());
     }
-    let (timing, even_minute_s) = match settings.wspr_timing {
-        WsprTiming::Slots { even_minute_s } => ("slots", even_minute_s),
-        WsprTiming::Any => ("any", 0.0),
-    };
+    let timing = settings.wspr_timing.name();
+    let even_minute_s = settings.wspr_timing.even_minute_s().unwrap_or(0.0);
     for (flag, value, usual) in [
         ("freq", settings.freq_hz, usual.freq_hz),
         ("span", settings.span_hz, usual.span_hz),
