@@ -125,10 +125,8 @@ impl TreeCode {
         let after_lead = lead
             .iter()
             .fold(self.root, |digest, _| hash::step(&digest, false));
-        let (rows, runs) = (
-            self.layout().lead()..self.layout().marks(),
-            starts.len().div_ceil(LANES),
-        );
+        let rows = self.layout().lead()..self.layout().marks();
+        let runs = starts.len().div_ceil(LANES);
         let mut nodes = Nodes {
             digests: vec![Digests::all(&after_lead); runs],
             unused: (self.choice_bits).map_or(vec![], |_| vec![Unused::all(rows); runs]),
@@ -136,7 +134,8 @@ impl TreeCode {
             guesses: (0..starts.len() as u32).collect(),
         };
         let width = beam.width.min(MAX_WIDTH);
-        let (mut children, mut keys) = (Nodes::default(), Vec::new());
+        let mut children = Nodes::default();
+        let mut keys = Vec::new();
         // The parents of each level, as indices into the level above.
         let mut history: Vec<Vec<u32>> = Vec::with_capacity(levels.len());
         let mut dropped = f32::NEG_INFINITY;
@@ -223,7 +222,7 @@ impl Nodes {
         }
     }
 
-    /// Copies each parent to `N` neighbouring children, which pay for their number.
+    /// Copies each parent to `N` neighbouring children, and takes ln `N` from their scores.
     #[inline(always)]
     fn copy<const N: usize>(
         &mut self,
@@ -267,7 +266,8 @@ impl Nodes {
 
 /// ln(exp(a) + exp(b)).
 fn log_sum(a: f32, b: f32) -> f32 {
-    let (low, high) = (a.min(b), a.max(b));
+    let low = a.min(b);
+    let high = a.max(b);
     if low == f32::NEG_INFINITY {
         high
     } else {
@@ -389,7 +389,8 @@ mod tests {
         let starts = [0.5, -0.25];
         let mut every: Vec<Path> = (0..512)
             .map(|n| {
-                let (guess, bits) = (n >> 8, (0..8).map(|i| n >> i & 1 == 1).collect::<Vec<_>>());
+                let guess = n >> 8;
+                let bits = (0..8).map(|i| n >> i & 1 == 1).collect::<Vec<_>>();
                 let words = code.words(bits.iter().copied());
                 let marks = code.rows(&words).into_iter().zip(words).skip(18);
                 let sum: f32 = marks

@@ -58,7 +58,8 @@ impl<H: PrefixHash + Clone> ExactCode<H> {
     /// The packet of one message, which must be as long as the layout says.
     pub fn encode(&self, message: impl IntoIterator<Item = bool>) -> Result<Packet, CodeError> {
         let message: Vec<bool> = message.into_iter().collect();
-        let (expected, found) = (self.layout.message_bits(), message.len());
+        let expected = self.layout.message_bits();
+        let found = message.len();
         if found != expected {
             return Err(CodeError::MessageLength { expected, found });
         }
@@ -77,7 +78,8 @@ impl<H: PrefixHash + Clone> ExactCode<H> {
     /// density a message takes a few probes a mark; above it the tree grows exponentially.
     pub fn decode(&self, packet: &Packet, work_limit: u64) -> Result<Found, CodeError> {
         packet.check_length(self.slots)?;
-        let (is_marked, slots) = (packet.reader(), self.slots as u64);
+        let is_marked = packet.reader();
+        let slots = self.slots as u64;
         // A division costs as much as a whole Glowworm step.
         Ok(if slots.is_power_of_two() {
             self.search(|hash| is_marked((hash & (slots - 1)) as usize), work_limit)
@@ -89,7 +91,8 @@ impl<H: PrefixHash + Clone> ExactCode<H> {
     fn search(&self, is_marked: impl Fn(u64) -> bool, work_limit: u64) -> Found {
         let mut messages = Vec::new();
         let deliver = |padded: &[bool]| messages.push(self.unpad(padded));
-        let (mut walker, mut hash) = (self.walker.clone(), self.hash.clone());
+        let mut walker = self.walker.clone();
+        let mut hash = self.hash.clone();
         let effort = walker.walk(&mut hash, is_marked, work_limit, deliver);
         Found {
             messages,

@@ -90,7 +90,8 @@ mod tests {
     #[test]
     fn equals_the_plain_chain_before_and_after_a_trim() {
         let mut rng = ChaCha8Rng::seed_from_u64(1);
-        let (mut memo, mut plain) = (MemoChain::new("test", 500), Blake3Chain::new("test"));
+        let mut memo = MemoChain::new("test", 500);
+        let mut plain = Blake3Chain::new("test");
         for _ in 0..MAX_NODES / 400 {
             let bits: Vec<bool> = (0..500).map(|_| rng.random()).collect();
             for &bit in &bits {

@@ -57,14 +57,17 @@ pub(super) fn take_rows(
     let runs = (words.as_chunks::<LANES>().0.iter()).zip(rows.as_chunks_mut::<LANES>().0);
     for (Unused(unused), (words, rows)) in all.iter_mut().zip(runs) {
         let unused = &mut unused[..marks.div_ceil(32)];
-        let (mut ahead, mut ranks) = ([0; LANES], [0; LANES]);
-        let (mut chosen, mut places) = ([0u32; LANES], [0u32; LANES]);
+        let mut ahead = [0; LANES];
+        let mut ranks = [0; LANES];
+        let mut chosen = [0u32; LANES];
+        let mut places = [0u32; LANES];
         for lane in 0..LANES {
             ahead[lane] = rank(words[lane], spent_bits, marks - depth) as i32;
         }
         // The row lies in the last word that the count has not yet passed.
         for (first, bits) in (0u32..).step_by(32).zip(unused.iter()) {
-            // Or the compiler puts the words in the lanes, rather than the prefixes.
+            // This keeps the compiler from vectorising over the words, where it should over the
+            // prefixes.
             let bits = std::hint::black_box(bits);
             for lane in 0..LANES {
                 let keep = (ahead[lane] >> 31) as u32;

@@ -69,7 +69,8 @@ impl TreeCode {
 
     /// The row of the mark at each depth, given every word.
     pub(crate) fn rows(&self, words: &[u16]) -> Vec<usize> {
-        let (lead, marks) = (self.layout.lead(), self.layout.marks());
+        let lead = self.layout.lead();
+        let marks = self.layout.marks();
         let mut rows = Vec::from_iter(0..marks);
         if let Some(bits) = self.choice_bits {
             let mut unused = Vec::from_iter(lead..marks);

@@ -50,9 +50,13 @@ impl Walker {
         mut work_limit: u64,
         mut deliver: impl FnMut(&[bool]),
     ) -> Effort {
-        let (path, forks) = (&mut self.path[..], &mut self.forks[..]);
+        let path = &mut self.path[..];
+        let forks = &mut self.forks[..];
         let free = &self.free[..self.tail_start];
-        let (mut depth, mut bit, mut open_forks, mut probes) = (0, false, 0, 0);
+        let mut depth = 0;
+        let mut bit = false;
+        let mut open_forks = 0;
+        let mut probes = 0;
         // Whether a slot is marked is a coin toss, so this loop selects rather than branches.
         while probes < work_limit {
             probes += 1;

@@ -14,9 +14,10 @@ use crate::message::FrameLength;
 const VERSION: usize = 1;
 const MAX_NAME_CHARS: usize = 40;
 pub(crate) const MAX_MARKS: usize = 2048;
-/// What a frame's marks must be able to say beyond the message: the receiver's margin, and a little.
+/// The information that a frame's marks must hold beyond the message: a little more than the
+/// receiver's margin.
 const SPARE_NATS: f64 = 28.0;
-/// The same for its lead. Below this a frame cannot be found.
+/// The information that its lead must hold. Below this a frame cannot be found.
 const LEAD_NATS: f64 = 6.0;
 
 /// The keys, of any kind, that an experiment can change.
@@ -169,8 +170,8 @@ impl Design {
         matches!(self.code, Code::Exact { .. })
     }
 
-    /// Whether decoded WSPR frames are subtracted before it is searched. A busy band covers half
-    /// the choices of a row, but a mark that may be in any slot loses no choice to it.
+    /// Whether decoded WSPR frames are subtracted before it is searched. A busy WSPR band covers
+    /// half the choices of a row, but hardly affects a design whose marks may lie in any slot.
     pub(crate) fn subtracts_wspr(&self) -> bool {
         matches!(self.code, Code::Tree { .. }) && self.lattice.rows.len() > 1
     }
@@ -246,7 +247,7 @@ pub(crate) struct Usual {
 }
 
 impl Usual {
-    /// As in `mfsk`. At a long frame's higher threshold each mark says more.
+    /// As in `mfsk`. A long frame needs a stronger signal, so a shorter lead and tail are enough.
     pub(crate) const ROWS: Self = Self {
         short: [(5, 32); 2],
         long: [(4, 5); 2],
@@ -299,7 +300,8 @@ impl Reader<'_> {
             FrameLength::Short => ["lead", "tail"],
             FrameLength::Long => ["long_lead", "long_tail"],
         };
-        let (bits, room) = (length.bits(), marks - length.bits());
+        let bits = length.bits();
+        let room = marks - length.bits();
         let because = format!(", so that {bits} of the {marks} marks are left for the message");
         let lead = self.count(
             keys[0],

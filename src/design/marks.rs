@@ -133,7 +133,8 @@ impl Design {
     }
 
     fn interval(&self, Mark { row, choice }: Mark) -> Interval {
-        let (first, tones) = (self.lattice.first_step(row), self.lattice.tones);
+        let first = self.lattice.first_step(row);
+        let tones = self.lattice.tones;
         let (step, tone) = match self.code {
             Code::Wspr => (first, usize::from(wspr::SYNC[first]) + 2 * choice),
             _ if tones == 1 => (first + choice, 0),
@@ -154,7 +155,8 @@ mod tests {
     #[test]
     fn the_marks_make_the_frame_and_only_the_lead_is_common_to_all_messages() {
         let [one, other] = ["K1ABC FN42 37", "ZL9XYZ RE78 0"].map(|text| text.parse::<Message>());
-        let (one, other) = (one.unwrap(), other.unwrap());
+        let one = one.unwrap();
+        let other = other.unwrap();
         let designs = [
             "{ kind = 'fsk', steps = 100, tones = 8, order = 'hashed' }",
             "{ kind = 'keyed', steps = 200, parts = 3 }",

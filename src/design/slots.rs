@@ -29,7 +29,8 @@ pub(super) fn read(keys: &mut Reader) -> Result<(Lattice, Code), DesignError> {
     keys.allow(&known)?;
     let is_exact = keys.word("receiver", Some("tree"), &["tree", "exact"])? == 1;
     let slots = keys.count("slots", None, MIN_SLOTS..=MAX_SLOTS, "")?;
-    let (length, because) = (FrameLength::Short, format!(" in {slots} slots"));
+    let length = FrameLength::Short;
+    let because = format!(" in {slots} slots");
     let code = if is_exact {
         keys.allow(&known[..5])?;
         // The receiver reads only a third of the slots as marks.
@@ -60,7 +61,8 @@ pub(super) fn exact_words(
     slots: usize,
     payload: Payload,
 ) -> Vec<u16> {
-    let (mut chain, mut bits) = (Blake3Chain::new(domain), payload.bits());
+    let mut chain = Blake3Chain::new(domain);
+    let mut bits = payload.bits();
     let word = |is_free: bool| chain.push(is_free && bits.next() == Some(true)) as u16;
     let hashed = layout.free_depths().into_iter().map(word);
     [0, slots as u16 - 1].into_iter().chain(hashed).collect()

@@ -102,7 +102,8 @@ impl Schedule {
         let mut tone_turns = 0.0;
         for (index, interval) in self.intervals.iter().enumerate() {
             let [rise, fall] = self.edges(index);
-            let (from, to) = (index_at(rise.from_s), index_at(fall.to_s));
+            let from = index_at(rise.from_s);
+            let to = index_at(fall.to_s);
             let range = (from - first).max(0) as usize..(to - first).max(0) as usize;
             let offset_hz = interval.offset_hz * sent.tone_scale;
             let begin_s = interval.start_s * sent.stretch();
@@ -132,7 +133,8 @@ impl Schedule {
             Some(gap_s) => (inside_s, inside_s.min(gap_s / 2.0)),
             None => (inside_s, inside_s.min(room_s)),
         };
-        let (start_s, end_s) = (interval.start_s, interval.end_s());
+        let start_s = interval.start_s;
+        let end_s = interval.end_s();
         let before = index
             .checked_sub(1)
             .map(|index| start_s - self.intervals[index].end_s());

@@ -31,7 +31,8 @@ pub(crate) const SYNC: [u8; SYMBOLS] = digits(
 /// The symbol that carries each coded bit.
 pub(crate) const POSITIONS: [u8; SYMBOLS] = {
     let mut positions = [0; SYMBOLS];
-    let (mut count, mut filled) = (0u8, 0);
+    let mut count = 0u8;
+    let mut filled = 0;
     while filled < SYMBOLS {
         if (count.reverse_bits() as usize) < SYMBOLS {
             positions[filled] = count.reverse_bits();

@@ -33,7 +33,8 @@ impl Baseband {
     /// `slow` multiplies. The audio is transformed once. Samples that are not finite count as silence.
     pub(crate) fn split(audio: &[f32], slices: &[(f64, usize)], slow: usize) -> Vec<Self> {
         let forward = real_forward(BLOCK * slow);
-        let (mut input, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
+        let mut input = forward.make_input_vec();
+        let mut spectrum = forward.make_output_vec();
         let mut scratch = forward.make_scratch_vec();
         let mut filters: Vec<Filter> = (slices.iter())
             .map(|&(centre_hz, decimation)| Filter::new(centre_hz, decimation, slow, audio.len()))
@@ -69,7 +70,8 @@ struct Filter {
 impl Filter {
     fn new(centre_hz: f64, decimation: usize, slow: usize, audio_len: usize) -> Self {
         const FLAT: f32 = Baseband::FLAT_SHARE as f32;
-        let (len, input_len) = (BLOCK / decimation, BLOCK * slow);
+        let len = BLOCK / decimation;
+        let input_len = BLOCK * slow;
         // Flat, then a raised cosine that reaches zero at the band's edge.
         let gain = |index: usize| {
             let past_flat = ((index as f32 / len as f32 - 0.5).abs() - FLAT).max(0.0);
@@ -136,7 +138,8 @@ mod tests {
         for slow in [1, 2] {
             let bands = Baseband::split(&tone(1337.3), &slices, slow);
             for (band, decimation) in bands.iter().zip(DECIMATIONS) {
-                let (len, rate_hz) = (band.samples.len(), 12e3 / (decimation * slow) as f64);
+                let len = band.samples.len();
+                let rate_hz = 12e3 / (decimation * slow) as f64;
                 assert_eq!(len, 72_000 / (decimation * slow));
                 for n in len / 6..len * 5 / 6 {
                     let expected = 0.5 * phasor((1337.3 - band.centre_hz) * n as f64 / rate_hz);

@@ -38,7 +38,9 @@ pub(crate) fn climb<const N: usize>(
 fn summit(mut height: f32, strides: usize, objective: &dyn Fn(f64) -> f32) -> (f64, f32) {
     /// A parabola is not trusted further than this many steps.
     const REACH: f32 = 2.0;
-    let (mut at, mut below, mut above) = (0.0, objective(-1.0), objective(1.0));
+    let mut at = 0.0;
+    let mut below = objective(-1.0);
+    let mut above = objective(1.0);
     for _ in 0..strides {
         if above > height && above >= below {
             at += 1.0;

@@ -61,7 +61,8 @@ fn filter_whole(readings: &[Complex32], noise: f32, bins: usize, reach: f64) -> 
     let least = LEAST_POWER * noise * 0.375 * bins as f32;
     let powers: Vec<f32> = spectra.cells.iter().map(Complex32::norm_sqr).collect();
     let powers: Vec<&[f32]> = powers.chunks(bins).collect();
-    let (mut response, mut means) = (vec![0.0; bins], vec![0.0; bins]);
+    let mut response = vec![0.0; bins];
+    let mut means = vec![0.0; bins];
     for (index, spectrum) in spectra.cells.chunks_mut(bins).enumerate() {
         means.fill(0.0);
         let mut total = 0.0;

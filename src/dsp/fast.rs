@@ -40,14 +40,13 @@ pub(crate) fn phasor(turns: f64) -> Complex32 {
 #[inline(always)]
 pub(crate) fn near_phasor(turns: f32) -> Complex32 {
     // Taylor series at half the angle, which is within a quarter turn, then doubled.
-    let (x, square) = (PI * turns, (PI * turns) * (PI * turns));
+    let x = PI * turns;
+    let square = (PI * turns) * (PI * turns);
     let term = |sum: f32, factor: f32| 1.0 - sum * (square * factor);
     let sin = term(term(term(1.0, 1.0 / 110.0), 1.0 / 72.0), 1.0 / 42.0);
     let cos = term(term(term(1.0, 1.0 / 90.0), 1.0 / 56.0), 1.0 / 30.0);
-    let (sin, cos) = (
-        x * term(term(sin, 0.05), 1.0 / 6.0),
-        term(term(cos, 1.0 / 12.0), 0.5),
-    );
+    let sin = x * term(term(sin, 0.05), 1.0 / 6.0);
+    let cos = term(term(cos, 1.0 / 12.0), 0.5);
     Complex32::new(cos * cos - sin * sin, 2.0 * sin * cos)
 }
 

@@ -22,13 +22,14 @@ pub(crate) struct Piece {
 
 /// The gain of each piece, given the noise power of one sample.
 ///
-/// Each piece is predicted from the others, with the smoothing that predicts best. The
-/// piece's own reading is then trusted as far as the prediction's errors exceed the noise.
-/// So a steady frame is subtracted without taking noise or other frames with it, and one
-/// with no phase continuity at all is still subtracted.
+/// Each piece's gain is predicted from the others, with the smoothing that predicts best. It then
+/// moves toward the piece's own reading by the share 1 - noise / prediction error. So a steady
+/// frame is subtracted without taking noise or other frames with it, and one with no phase
+/// continuity at all is still subtracted.
 pub(crate) fn gains(pieces: &[Piece], noise: f32) -> Vec<Complex32> {
     let (error, predicted) = best_prediction(pieces, &SMOOTHING_S);
-    /// The noise is known only roughly, and a steady frame should get no trust by that error.
+    /// The noise is overstated by this, so that an error in it does not make a steady frame look
+    /// unsteady.
     const NOISE_MARGIN: f32 = 1.3;
     let heard = pieces.iter().filter(|piece| piece.energy > 0.0).count();
     let trust = (1.0 - NOISE_MARGIN * noise * heard as f32 / error).max(0.0);
@@ -74,7 +75,8 @@ fn predict(pieces: &[Piece], smoothing_s: f32) -> Vec<Complex32> {
         .windows(2)
         .map(|pair| ((pair[0].time_s - pair[1].time_s) / smoothing_s).exp())
         .collect();
-    let (mut forward, mut backward) = ((Complex32::ZERO, 0.0), (Complex32::ZERO, 0.0));
+    let mut forward = (Complex32::ZERO, 0.0);
+    let mut backward = (Complex32::ZERO, 0.0);
     let carry = |sum: (Complex32, f32), piece: &Piece, decay: f32| {
         (
             (sum.0 + piece.product) * decay,

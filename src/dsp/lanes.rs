@@ -17,7 +17,8 @@ impl<const N: usize> Lanes<N> {
     /// Unlike `array::from_fn`, this is always inlined.
     #[inline(always)]
     pub(crate) fn each(value: impl Fn(usize) -> f32) -> Self {
-        let (mut lanes, mut lane) = ([0.0; N], 0);
+        let mut lanes = [0.0; N];
+        let mut lane = 0;
         while lane < N {
             lanes[lane] = value(lane);
             lane += 1;
@@ -117,7 +118,8 @@ impl<const N: usize> Add for ComplexLanes<N> {
 
     #[inline(always)]
     fn add(self, other: Self) -> Self {
-        let (re, im) = (self.re + other.re, self.im + other.im);
+        let re = self.re + other.re;
+        let im = self.im + other.im;
         Self { re, im }
     }
 }
@@ -127,7 +129,8 @@ impl<const N: usize> Sub for ComplexLanes<N> {
 
     #[inline(always)]
     fn sub(self, other: Self) -> Self {
-        let (re, im) = (self.re - other.re, self.im - other.im);
+        let re = self.re - other.re;
+        let im = self.im - other.im;
         Self { re, im }
     }
 }
@@ -137,7 +140,8 @@ impl<const N: usize> Mul<Lanes<N>> for ComplexLanes<N> {
 
     #[inline(always)]
     fn mul(self, scale: Lanes<N>) -> Self {
-        let (re, im) = (self.re * scale, self.im * scale);
+        let re = self.re * scale;
+        let im = self.im * scale;
         Self { re, im }
     }
 }

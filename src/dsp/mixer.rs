@@ -53,7 +53,9 @@ pub(crate) fn tone_sum(samples: &[Complex32], turns_per_sample: f64) -> Complex3
 pub(crate) fn fill_chirp(out: &mut [Complex32], turns: f64, step: f64, curve: f64) {
     /// Adding and removing this rounds to a whole number, in a way that vectorises.
     const ROUNDER: f32 = 12_582_912.0;
-    let (turns, step, curve) = (turns.fract() as f32, step as f32, curve as f32);
+    let turns = turns.fract() as f32;
+    let step = step as f32;
+    let curve = curve as f32;
     for (n, value) in out.iter_mut().enumerate() {
         let n = n as i32 as f32;
         let phase = turns + n * (step + n * curve);

@@ -61,7 +61,8 @@ impl Spectra {
 
     /// The inverse, by weighted overlap-add.
     pub(crate) fn into_samples(mut self) -> Vec<Complex32> {
-        let (len, hop) = (self.bins(), self.bins() / 4);
+        let len = self.bins();
+        let hop = self.bins() / 4;
         let mut inverse = Transform::inverse(len);
         let mut padded = vec![Complex32::ZERO; self.sample_count + 2 * len];
         // Four overlapping squared Hann windows sum to 3/2.

@@ -96,7 +96,8 @@ fn mirrored_spectrum(gains: &[Complex32], forward: &mut Transform) -> Vec<Comple
 fn falling_fit(values: &[f32]) -> Vec<f32> {
     let mut pools: Vec<(f32, usize)> = Vec::new();
     for &value in values {
-        let (mut mean, mut count) = (value, 1);
+        let mut mean = value;
+        let mut count = 1;
         while let Some((earlier, more)) = pools.pop_if(|pool| pool.0 <= mean) {
             mean = (mean * count as f32 + earlier * more as f32) / (count + more) as f32;
             count += more;

@@ -45,7 +45,8 @@ pub(super) fn pack(fields: &Fields) -> Result<Message, MessageError> {
 
 /// The message that `payload` spells. The caller checks that it packs back to the same bits.
 pub(super) fn unpack(payload: Payload) -> Option<Message> {
-    let (rest, power_dbm) = (payload.value() / POWERS, payload.value() % POWERS);
+    let rest = payload.value() / POWERS;
+    let power_dbm = payload.value() % POWERS;
     let call = radix::write((rest / LOCATORS) as u64, &CALL)?;
     let locator = match (rest % LOCATORS) as u64 {
         place @ ..SUBSQUARES => radix::write(place, &SUBSQUARE)?,

@@ -66,7 +66,8 @@ impl Message {
     pub fn parse(text: &str, length: FrameLength) -> Result<Self, MessageError> {
         let mut frames = Self::parse_frames(text, length)?;
         if let [first, second] = &frames[..] {
-            let (first, second) = (first.to_string(), second.to_string());
+            let first = first.to_string();
+            let second = second.to_string();
             return Err(MessageError::NeedsPair { first, second });
         }
         Ok(frames.remove(0))

@@ -11,7 +11,8 @@ const SUFFIXES: [&str; 4] = ["", "/P", "/MM", "/QRP"];
 
 /// The text of a valid one-frame message.
 pub(super) fn text(rng: &mut impl Rng, length: FrameLength) -> String {
-    let (before, after) = (rng.random_range(1..=2), rng.random_range(2..=3));
+    let before = rng.random_range(1..=2);
+    let after = rng.random_range(2..=3);
     let call = [
         draw(rng, &[LETTERS; 2][..before]),
         draw(rng, &[DIGITS]),

@@ -43,7 +43,8 @@ pub(super) fn pack(fields: &Fields) -> Result<Vec<Message>, MessageError> {
     if let Some(shortened) = shorten_eswatini(fields) {
         return pack(&shortened);
     }
-    let (call, power_dbm) = (fields.call.clone(), fields.power_dbm);
+    let call = fields.call.clone();
+    let power_dbm = fields.power_dbm;
     let packed = match pack_call(&call) {
         Ok(packed) => packed,
         Err(rule) => return Err(MessageError::CallNeedsLong { call, rule }),
@@ -191,7 +192,8 @@ fn pack_suffix(suffix: &str) -> Option<u64> {
 
 fn pack_square(square: &str) -> Option<u64> {
     let index = radix::read(square, &SQUARE)?;
-    let (fields, digits) = (index / 100, index % 100);
+    let fields = index / 100;
+    let digits = index % 100;
     let east = fields / 18 * 10 + digits / 10;
     let north = fields % 18 * 10 + digits % 10;
     Some((GRID_SIDE - 1 - east) * GRID_SIDE + north)

@@ -106,7 +106,8 @@ fn version(text: &str) -> Option<&str> {
 /// Reads a call, then optionally a locator, then optionally a power.
 fn station(words: &[&str]) -> Option<Station> {
     let known = |index: usize| words.get(index).copied().filter(|&word| word != NOT_KNOWN);
-    let (call, locator) = (known(0)?, known(1));
+    let call = known(0)?;
+    let locator = known(1);
     fields::check_call(call).ok()?;
     let power_dbm = known(2).map(fields::parse_power).transpose().ok()?;
     (words.len() <= 3 && locator.is_none_or(fields::is_locator)).then(|| Station {

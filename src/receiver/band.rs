@@ -1,6 +1,6 @@
 //! The front end: audio to baseband for every mode and part of the span, and back to spots.
 
-use super::explain::Trail;
+use super::explain::FailureLog;
 use super::search::{Detection, MAX_HALF_SPAN_HZ, Search};
 use super::{DecodeSettings, Decoded, Sighting, Spot, Track, Window};
 use super::{exact, tree, wspr};
@@ -68,7 +68,8 @@ impl<'a> Band<'a> {
 
     /// The same band with the WSPR frames among `known` taken out.
     pub(super) fn without(&self, known: &[Spot]) -> Self {
-        let (mut band, centre_hz) = (self.clone(), self.baseband.centre_hz);
+        let mut band = self.clone();
+        let centre_hz = self.baseband.centre_hz;
         let frames = known.iter().filter(|spot| spot.mode == Mode::Wspr);
         let frames: Vec<Sighting> =
             (frames.map(|spot| spot.sighting(centre_hz, self.settings.slow))).collect();
@@ -78,7 +79,9 @@ impl<'a> Band<'a> {
 
     /// Runs the receiver of one mode.
     pub(super) fn search(&self, window: &Window) -> Decoded {
-        let (settings, mode, slow) = (self.settings, window.mode, f64::from(self.settings.slow));
+        let settings = self.settings;
+        let mode = window.mode;
+        let slow = f64::from(self.settings.slow);
         let search = Search {
             rate_hz: self.rate_hz(),
             half_span_hz: self.half_span_hz,
@@ -86,9 +89,10 @@ impl<'a> Band<'a> {
             starts_s: window.starts_s.start / slow..window.starts_s.end / slow,
             even_minute_s: window.even_minute_s,
             settings,
-            trail: Trail::new(settings.explain),
+            failure_log: FailureLog::new(settings.explain),
         };
-        let (design, samples) = (mode.design(), &self.baseband.samples);
+        let design = mode.design();
+        let samples = &self.baseband.samples;
         let reception = match &design.code {
             Code::Tree { .. } => tree::receive(design, samples, &search),
             Code::Exact { domain, layout } => {
@@ -121,7 +125,7 @@ impl<'a> Band<'a> {
                 .filter_map(to_spot)
                 .collect(),
             cut_short: reception.cut_short.then_some(mode).into_iter().collect(),
-            misses: search.trail.into_misses(mode, locate),
+            misses: search.failure_log.into_misses(mode, locate),
         }
     }
 }

@@ -25,7 +25,7 @@ pub struct Miss {
     pub test: &'static str,
     /// What it scored in that test.
     pub value: f64,
-    /// What would have passed, if the test has a fixed mark.
+    /// What would have passed, if the test has a fixed threshold.
     pub needed: Option<f64>,
     /// Orders the misses of a mode.
     progress: f64,
@@ -69,20 +69,20 @@ impl Test {
     }
 
     /// Passes a `value` that reaches what is `needed`.
-    pub(super) fn require(self, value: f32, needed: f32) -> Result<(), Stop> {
+    pub(super) fn require(self, value: f32, needed: f32) -> Result<(), Failure> {
         let needed = Some(needed);
         if Some(value) >= needed {
             return Ok(());
         }
-        Err(Stop {
+        Err(Failure {
             needed,
-            ..self.stop(value)
+            ..self.failure(value)
         })
     }
 
-    /// A failure of a test that has no fixed mark.
-    pub(super) fn stop(self, value: f32) -> Stop {
-        Stop {
+    /// A failure of a test that has no fixed threshold.
+    pub(super) fn failure(self, value: f32) -> Failure {
+        Failure {
             test: self,
             value,
             needed: None,
@@ -92,7 +92,7 @@ impl Test {
 
 /// A test that was failed.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Stop {
+pub(super) struct Failure {
     pub(super) test: Test,
     value: f32,
     needed: Option<f32>,
@@ -100,9 +100,9 @@ pub(super) struct Stop {
 
 /// The failures of one search. It keeps none unless they were asked for.
 #[derive(Debug)]
-pub(super) struct Trail(Option<RefCell<Vec<(Track, Stop)>>>);
+pub(super) struct FailureLog(Option<RefCell<Vec<(Track, Failure)>>>);
 
-impl Trail {
+impl FailureLog {
     pub(super) fn new(is_kept: bool) -> Self {
         Self(is_kept.then(RefCell::default))
     }
@@ -112,23 +112,25 @@ impl Trail {
     }
 
     /// The value of an `outcome` that passed. A failure is noted at `track`.
-    pub(super) fn passed<T>(&self, track: &Track, outcome: Result<T, Stop>) -> Option<T> {
-        outcome.map_err(|stop| self.note(track, stop)).ok()
+    pub(super) fn check<T>(&self, track: &Track, outcome: Result<T, Failure>) -> Option<T> {
+        outcome.map_err(|failure| self.note(track, failure)).ok()
     }
 
-    pub(super) fn note(&self, track: &Track, stop: Stop) {
-        (self.0.iter()).for_each(|stops| stops.borrow_mut().push((*track, stop)));
+    pub(super) fn note(&self, track: &Track, failure: Failure) {
+        (self.0.iter()).for_each(|failures| failures.borrow_mut().push((*track, failure)));
     }
 
     /// Forgets them, as when the band has changed since.
     pub(super) fn clear(&self) {
-        self.0.iter().for_each(|stops| stops.borrow_mut().clear());
+        self.0
+            .iter()
+            .for_each(|failures| failures.borrow_mut().clear());
     }
 
     /// Moves the failures to `other`, for a search of samples that begin `later_s` into its own.
     pub(super) fn move_to(self, other: &Self, later_s: f64) {
-        for (track, stop) in self.0.map(RefCell::into_inner).unwrap_or_default() {
-            other.note(&track.retimed(later_s, 0.0), stop);
+        for (track, failure) in self.0.map(RefCell::into_inner).unwrap_or_default() {
+            other.note(&track.retimed(later_s, 0.0), failure);
         }
     }
 
@@ -136,9 +138,10 @@ impl Trail {
     pub(super) fn into_misses(self, mode: Mode, locate: impl Fn(&Track) -> [f64; 2]) -> Vec<Miss> {
         /// No score reaches this, so a later test always ranks first.
         const SCORES_PER_TEST: f64 = 1e6;
-        let miss = |(track, stop): (Track, Stop)| {
-            let ([start_s, freq_hz], (stage, test)) = (locate(&track), stop.test.stage_and_name());
-            let value = f64::from(stop.value);
+        let miss = |(track, failure): (Track, Failure)| {
+            let [start_s, freq_hz] = locate(&track);
+            let (stage, test) = failure.test.stage_and_name();
+            let value = f64::from(failure.value);
             Miss {
                 mode,
                 start_s,
@@ -146,12 +149,12 @@ impl Trail {
                 stage,
                 test,
                 value,
-                needed: stop.needed.map(f64::from),
-                progress: f64::from(stop.test as u8) * SCORES_PER_TEST + value,
+                needed: failure.needed.map(f64::from),
+                progress: f64::from(failure.test as u8) * SCORES_PER_TEST + value,
             }
         };
-        let stops = self.0.map(RefCell::into_inner).unwrap_or_default();
-        let misses = stops.into_iter().map(miss);
+        let failures = self.0.map(RefCell::into_inner).unwrap_or_default();
+        let misses = failures.into_iter().map(miss);
         misses.filter(|miss| miss.value.is_finite()).collect()
     }
 }

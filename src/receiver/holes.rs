@@ -1,12 +1,13 @@
 //! Where cancellation has taken the noise, and any other frame's marks, along with its own frame.
 //!
-//! A mark in such a hole is not absent but unknown. Read as quiet, it would speak against its frame.
+//! A mark in such a hole is unknown, not absent. If the hole were read as quiet, it would count as
+//! evidence against the mark's frame.
 
 use std::f64::consts::PI;
 
 /// The length of a mark, and the spacing of the cells in which holes are mapped.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Mesh {
+pub(super) struct Resolution {
     pub(super) mark_s: f64,
     pub(super) cell_s: f64,
     pub(super) row_hz: f64,
@@ -22,22 +23,27 @@ pub(super) struct Hole {
 }
 
 impl Hole {
-    /// `response` is the canceller's at evenly spaced offsets, `step_hz` apart and with 0 Hz in the
-    /// middle. A mark's matched filter sees that through its own response.
-    pub(super) fn new(mesh: Mesh, marks: Vec<(f64, f64)>, response: &[f32], step_hz: f64) -> Self {
+    /// `response` is the canceller's, at offsets `step_hz` apart with 0 Hz in the middle. It is
+    /// convolved with the sinc² response of a mark's matched filter.
+    pub(super) fn new(
+        resolution: Resolution,
+        marks: Vec<(f64, f64)>,
+        response: &[f32],
+        step_hz: f64,
+    ) -> Self {
         let half_hz = step_hz * (response.len() / 2) as f64;
-        let reach = ((half_hz + 0.5 / mesh.mark_s) / mesh.row_hz) as i32;
+        let reach = ((half_hz + 0.5 / resolution.mark_s) / resolution.row_hz) as i32;
         let share = |row: i32| {
             let term = |(bin, share): (usize, &f32)| {
-                let apart_hz = f64::from(row) * mesh.row_hz + half_hz - bin as f64 * step_hz;
-                let angle = (PI * apart_hz * mesh.mark_s).abs().max(1e-6) as f32;
+                let apart_hz = f64::from(row) * resolution.row_hz + half_hz - bin as f64 * step_hz;
+                let angle = (PI * apart_hz * resolution.mark_s).abs().max(1e-6) as f32;
                 share * (angle.sin() / angle).powi(2)
             };
             let passed = response
                 .iter()
                 .enumerate()
                 .filter(|(_, share)| **share > 0.0);
-            (passed.map(term).sum::<f32>() * (step_hz * mesh.mark_s) as f32).min(1.0)
+            (passed.map(term).sum::<f32>() * (step_hz * resolution.mark_s) as f32).min(1.0)
         };
         let notch = (-reach..=reach).map(share).collect();
         Self { marks, notch }
@@ -47,41 +53,41 @@ impl Hole {
 /// The share of the noise that is left in each cell. Cell 0 is at time zero, and 0 Hz is the middle row.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Holes {
-    mesh: Mesh,
+    resolution: Resolution,
     rows: usize,
     cells: usize,
     /// Empty until there is a hole.
     kept: Vec<f32>,
     /// Whether each row has one.
-    is_dug: Vec<bool>,
+    has_hole: Vec<bool>,
 }
 
 impl Holes {
-    pub(super) fn new(mesh: Mesh, rows: usize, cells: usize) -> Self {
+    pub(super) fn new(resolution: Resolution, rows: usize, cells: usize) -> Self {
         Self {
-            mesh,
+            resolution,
             rows,
             cells,
             kept: Vec::new(),
-            is_dug: vec![false; rows],
+            has_hole: vec![false; rows],
         }
     }
 
     pub(super) fn clear(&mut self) {
         self.kept.clear();
-        self.is_dug.fill(false);
+        self.has_hole.fill(false);
     }
 
-    pub(super) fn is_dug_near(&self, freq_hz: f64, reach_hz: f64) -> bool {
+    pub(super) fn has_hole_near(&self, freq_hz: f64, reach_hz: f64) -> bool {
         let mut rows = self.row_at(freq_hz - reach_hz)..=self.row_at(freq_hz + reach_hz);
-        rows.any(|row| self.is_dug.get(row as usize) == Some(&true))
+        rows.any(|row| self.has_hole.get(row as usize) == Some(&true))
     }
 
-    pub(super) fn dig(&mut self, hole: &Hole) {
-        let cells_per_mark = (self.mesh.mark_s / self.mesh.cell_s) as f32;
+    pub(super) fn add(&mut self, hole: &Hole) {
+        let cells_per_mark = (self.resolution.mark_s / self.resolution.cell_s) as f32;
         for &(time_s, freq_hz) in &hole.marks {
             self.kept.resize(self.rows * self.cells, 1.0);
-            let middle = (time_s / self.mesh.cell_s) as f32;
+            let middle = (time_s / self.resolution.cell_s) as f32;
             let edge = |cell: f32| (cell.ceil() as usize).min(self.cells);
             let cells = edge(middle - cells_per_mark)..edge(middle + cells_per_mark);
             let overlap = |cell: usize| 1.0 - (cell as f32 - middle).abs() / cells_per_mark;
@@ -89,7 +95,7 @@ impl Holes {
             let lowest = self.row_at(freq_hz) - (hole.notch.len() / 2) as isize;
             for (row, share) in (lowest..).zip(&hole.notch) {
                 if (0..self.rows as isize).contains(&row) {
-                    self.is_dug[row as usize] = true;
+                    self.has_hole[row as usize] = true;
                     let kept = &mut self.kept[row as usize * self.cells..][cells.clone()];
                     (kept.iter_mut().zip(&overlaps))
                         .for_each(|(kept, by)| *kept *= 1.0 - share * by);
@@ -109,7 +115,7 @@ impl Holes {
         if self.kept.is_empty() {
             return 1.0;
         }
-        let cell = ((time_s / self.mesh.cell_s + 0.5) as usize).min(self.cells - 1);
+        let cell = ((time_s / self.resolution.cell_s + 0.5) as usize).min(self.cells - 1);
         let row = (self.row_at(freq_hz) as usize).min(self.rows);
         self.kept
             .get(row * self.cells + cell)
@@ -119,7 +125,7 @@ impl Holes {
 
     #[inline]
     fn row_at(&self, freq_hz: f64) -> isize {
-        (freq_hz / self.mesh.row_hz + self.rows as f64 / 2.0) as isize
+        (freq_hz / self.resolution.row_hz + self.rows as f64 / 2.0) as isize
     }
 }
 
@@ -129,14 +135,14 @@ mod tests {
 
     #[test]
     fn a_hole_is_as_deep_as_the_band_that_was_taken_and_as_long_as_its_mark() {
-        let mesh = Mesh {
+        let resolution = Resolution {
             mark_s: 1.0,
             cell_s: 0.25,
             row_hz: 0.5,
         };
         let kept = |response: &[f32], at: (f64, f64)| {
-            let mut holes = Holes::new(mesh, 41, 40);
-            holes.dig(&Hole::new(mesh, vec![(5.0, 2.0)], response, 0.1));
+            let mut holes = Holes::new(resolution, 41, 40);
+            holes.add(&Hole::new(resolution, vec![(5.0, 2.0)], response, 0.1));
             holes.kept(at)
         };
         // A tenth of a hertz is a tenth of the filter's noise, and none of that a whole tone away.

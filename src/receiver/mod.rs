@@ -53,7 +53,8 @@ struct Request<'a> {
     windows: Vec<Window>,
     /// Frames that an earlier search found. They are subtracted as those of this one are.
     known: &'a [Spot],
-    /// Given the WSPR frames in its window, a wider one to search before other modes subtract them.
+    /// Takes the WSPR frames found so far, and may return a wider window to search for more, before
+    /// they are subtracted for the other modes.
     look_again: &'a (dyn Fn(&[Spot]) -> Option<Window> + Sync),
 }
 
@@ -88,7 +89,8 @@ fn receive(audio: &[f32], request: &Request) -> Decoded {
         wanted.cloned().collect()
     };
     let free = windows(&|mode| mode != Mode::Wspr && !waits(mode));
-    let (first, waiting) = (windows(&|mode| mode == Mode::Wspr), windows(&waits));
+    let first = windows(&|mode| mode == Mode::Wspr);
+    let waiting = windows(&waits);
     let in_turn = || {
         let mut decoded = search(&bands, &first, settings);
         let again = Vec::from_iter((request.look_again)(&decoded.spots));
@@ -119,7 +121,7 @@ fn receive(audio: &[f32], request: &Request) -> Decoded {
 /// The log of the odds by which a mode's receiver wants a message to beat its rivals.
 pub(crate) fn odds_nats(mode: Mode) -> f64 {
     f64::from(if mode == Mode::Wspr {
-        wspr::LEAD
+        wspr::ODDS_NATS
     } else {
         tree::odds_nats(mode.design())
     })

@@ -61,11 +61,10 @@ pub(super) fn check_snr(
     };
     let all: Vec<&Reading> = readings.iter().collect();
     let quiet = quiet(&all);
-    let (own, noise) = (mean(&quiet, |r| r.own), mean(&quiet, |r| r.beside));
-    let (power, square) = (
-        mean(&quiet, |r| r.moments[0]),
-        mean(&quiet, |r| r.moments[1]),
-    );
+    let own = mean(&quiet, |r| r.own);
+    let noise = mean(&quiet, |r| r.beside);
+    let power = mean(&quiet, |r| r.moments[0]);
+    let square = mean(&quiet, |r| r.moments[1]);
     // The window's noise bandwidth is 1.5 times a mark's.
     let signal = (own - noise) * (1.5 / (design.step_s() * rate_hz)) as f32;
     let snr_db = to_db(f64::from(signal / noise) * rate_hz / SNR_BANDWIDTH_HZ);
@@ -132,7 +131,8 @@ fn read(
     [heard, residual]: [&[Complex32]; 2],
     found: &Detection,
 ) -> Vec<Reading> {
-    let (track, mark_s) = (found.sighting.track, design.step_s());
+    let track = found.sighting.track;
+    let mark_s = design.step_s();
     let len = (mark_s * rate_hz).round() as usize;
     let weight = |n: usize| (PI * (n as f32 + 0.5) / len as f32).sin().powi(2);
     let window: Vec<f32> = (0..len).map(weight).collect();

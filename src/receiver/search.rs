@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::explain::Trail;
+use super::explain::FailureLog;
 use super::{DecodeSettings, Sighting, Stage};
 
 /// The widest range of centres that a receiver searches in one call, either side of 0 Hz.
@@ -27,7 +27,7 @@ pub(super) struct Search<'a> {
     /// For the drift, the stages and the beam.
     pub(super) settings: &'a DecodeSettings,
     /// Where candidates that fail are noted.
-    pub(super) trail: Trail,
+    pub(super) failure_log: FailureLog,
 }
 
 impl Search<'_> {
@@ -54,7 +54,7 @@ impl Search<'static> {
             starts_s: SETTINGS.starts_s.clone(),
             even_minute_s: None,
             settings: &SETTINGS,
-            trail: Trail::new(false),
+            failure_log: FailureLog::new(false),
         }
     }
 }

@@ -38,7 +38,8 @@ impl Spot {
 
     /// As a receiver sees it, in baseband around `centre_hz` that is played back at normal speed.
     pub(super) fn sighting(&self, centre_hz: f64, slow: u32) -> Sighting {
-        let (slow, clock) = (f64::from(slow), self.clock_ppm * 1e-6);
+        let slow = f64::from(slow);
+        let clock = self.clock_ppm * 1e-6;
         let middle_s = self.start_s / slow + FRAME_S * (1.0 + clock) / 2.0;
         Sighting {
             payload: self.message.payload(),

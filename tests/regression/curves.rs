@@ -125,7 +125,8 @@ impl Curve {
 
     /// How `measured` departs from the stored curve. A gain counts too, or it could be lost again.
     fn departure(&self, measured: &[String], stored: &[String]) -> Option<String> {
-        let ([frames, found, unsent], was) = (self.total(measured), self.total(stored));
+        let [frames, found, unsent] = self.total(measured);
+        let was = self.total(stored);
         let name = self.name();
         let report = format!("{name} {found} of {frames}, {unsent} false; stored {was:?}");
         println!("{report}");

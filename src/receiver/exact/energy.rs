@@ -2,7 +2,7 @@
 
 use rustfft::num_complex::Complex64;
 
-use super::Ruler;
+use super::SlotGrid;
 use crate::design::FRAME_S;
 use crate::dsp::Complex32;
 use crate::receiver::Track;
@@ -14,7 +14,7 @@ pub(super) struct Timing {
     pub(super) last: usize,
 }
 
-impl Ruler<'_> {
+impl SlotGrid<'_> {
     /// Rescales between the end marks, which absorbs any clock error.
     #[inline]
     pub(super) fn sample_of(
@@ -54,9 +54,11 @@ impl Ruler<'_> {
     /// The energy at `freq_hz` of the slot that begins at each sample.
     pub(super) fn energies(&self, samples: &[Complex32], freq_hz: f64) -> Vec<f32> {
         let turn = Complex64::cis(-std::f64::consts::TAU * freq_hz / self.rate_hz);
-        let (mut tone, mut sum) = (Complex64::ONE, Complex64::ZERO);
+        let mut tone = Complex64::ONE;
+        let mut sum = Complex64::ZERO;
         // The running sum as it was a slot ago.
-        let (mut earlier, mut at) = (vec![sum; self.slot_len], 0);
+        let mut earlier = vec![sum; self.slot_len];
+        let mut at = 0;
         let energy = |sample: &Complex32| {
             sum += Complex64::new(sample.re.into(), sample.im.into()) * tone;
             tone *= turn;
@@ -76,14 +78,15 @@ mod tests {
     use crate::design::Mode;
     use crate::dsp::phasor;
 
-    fn ruler() -> Ruler<'static> {
-        Ruler::new(Mode::Classic.design(), 12_000.0 / 18.0)
+    fn grid() -> SlotGrid<'static> {
+        SlotGrid::new(Mode::Classic.design(), 12_000.0 / 18.0)
     }
 
     #[test]
     fn fixed_point_rescaling_equals_rounding() {
-        let (first, last) = (17, 74_300);
-        let sample_of = ruler().sample_of(Timing { first, last });
+        let first = 17;
+        let last = 74_300;
+        let sample_of = grid().sample_of(Timing { first, last });
         for slot in 0..8192 {
             let exact = first as f64 + (slot * (last - first)) as f64 / 8191.0;
             assert_eq!(sample_of(slot), exact.round() as usize);
@@ -93,7 +96,7 @@ mod tests {
     #[test]
     fn running_sums_equal_one_slot_at_a_time() {
         let samples: Vec<Complex32> = (0..500).map(|n| phasor(0.003 * f64::from(n * n))).collect();
-        let energies = ruler().energies(&samples, 40.0);
+        let energies = grid().energies(&samples, 40.0);
         assert_eq!(energies.len(), 492);
         for (slot, found) in samples.windows(9).zip(energies) {
             let terms = slot

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_1_PI, LN_2};
 
-use super::Ruler;
+use super::SlotGrid;
 use super::energy::Timing;
 use super::scan::Hit;
 use crate::design::schedule::EDGE_S;
@@ -20,7 +20,7 @@ const MIN_PEAK_RATIO: f32 = 4.0;
 /// Keeps the SNR of a file with no noise finite, at about 75 dB.
 const MIN_NOISE_SHARE: f64 = 1e-9;
 
-impl Ruler<'_> {
+impl SlotGrid<'_> {
     /// Measures `hit`, or returns `None` if it is the skirt of a frame outside the span.
     pub(super) fn detection(
         &self,
@@ -28,7 +28,8 @@ impl Ruler<'_> {
         hit: &Hit,
         search: &Search,
     ) -> Option<Detection> {
-        let (payload, max_drift_hz) = (hit.sighting.payload, search.settings.drift_hz);
+        let payload = hit.sighting.payload;
+        let max_drift_hz = search.settings.drift_hz;
         let marks = self.design.keyed_steps(payload);
         let gaps = gaps(&marks);
         let peak_hz = |timing, marks| self.carrier_hz(samples, timing, marks, &gaps);
@@ -107,7 +108,8 @@ impl Ruler<'_> {
     }
 
     fn snr_db(&self, timing: Timing, energies: &[f32], marks: &[usize], gaps: &[usize]) -> f64 {
-        let (sample_of, slot_s) = (self.sample_of(timing), self.design.step_s());
+        let sample_of = self.sample_of(timing);
+        let slot_s = self.design.step_s();
         // The mean amplitude of a mark within its slot, given its raised-cosine edges.
         let amplitude = 1.0 - (0.5 - FRAC_1_PI) * EDGE_S / slot_s;
         let mut quiet: Vec<f32> = gaps.iter().map(|&slot| energies[sample_of(slot)]).collect();

@@ -20,9 +20,9 @@ pub(super) fn decimation(design: &Design) -> usize {
     if design.lattice.steps <= 8192 { 18 } else { 9 }
 }
 
-/// A design's slots among the samples.
+/// Where a design's slots fall among the samples.
 #[derive(Clone, Copy)]
-struct Ruler<'a> {
+struct SlotGrid<'a> {
     design: &'a Design,
     rate_hz: f64,
     slots: usize,
@@ -38,9 +38,10 @@ struct Ruler<'a> {
     freq_step_hz: f64,
 }
 
-impl<'a> Ruler<'a> {
+impl<'a> SlotGrid<'a> {
     fn new(design: &'a Design, rate_hz: f64) -> Self {
-        let (slots, exact_len) = (design.lattice.steps, design.step_s() * rate_hz);
+        let slots = design.lattice.steps;
+        let exact_len = design.step_s() * rate_hz;
         let slot_len = exact_len.round() as usize;
         Self {
             design,
@@ -62,20 +63,20 @@ pub(super) fn receive(
     baseband: &[Complex32],
     search: &Search,
 ) -> Reception {
-    let ruler = Ruler::new(design, search.rate_hz);
-    let mut scanner = scan::Scanner::new(ruler, domain, layout, search);
+    let grid = SlotGrid::new(design, search.rate_hz);
+    let mut scanner = scan::Scanner::new(grid, domain, layout, search);
     if baseband.len() < scanner.shortest_frame() {
         return Reception::default();
     }
-    let samples = ruler.padded(baseband);
-    let steps = (search.half_span_hz / ruler.freq_step_hz).round() as i32;
-    for freq_hz in (-steps..=steps).map(|step| f64::from(step) * ruler.freq_step_hz) {
-        scanner.scan(&ruler.energies(&samples, freq_hz), freq_hz);
+    let samples = grid.padded(baseband);
+    let steps = (search.half_span_hz / grid.freq_step_hz).round() as i32;
+    for freq_hz in (-steps..=steps).map(|step| f64::from(step) * grid.freq_step_hz) {
+        scanner.scan(&grid.energies(&samples, freq_hz), freq_hz);
     }
     let hits = scanner.hits.iter();
     Reception {
         detections: hits
-            .filter_map(|hit| ruler.detection(&samples, hit, search))
+            .filter_map(|hit| grid.detection(&samples, hit, search))
             .collect(),
         cut_short: scanner.cut_short,
     }

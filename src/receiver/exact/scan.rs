@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::Ruler;
+use super::SlotGrid;
 use super::energy::Timing;
 use crate::code::{Layout, MemoChain, PrefixHash, Walker};
 use crate::dsp::stats::quantile;
@@ -41,7 +41,7 @@ pub(super) struct Hit {
 pub(super) struct Scanner<'a> {
     pub(super) hits: Vec<Hit>,
     pub(super) cut_short: bool,
-    ruler: Ruler<'a>,
+    grid: SlotGrid<'a>,
     layout: Layout,
     search: &'a Search<'a>,
     freq_hz: f64,
@@ -55,21 +55,26 @@ pub(super) struct Scanner<'a> {
 }
 
 impl<'a> Scanner<'a> {
-    pub(super) fn new(ruler: Ruler<'a>, domain: &str, layout: Layout, search: &'a Search) -> Self {
+    pub(super) fn new(
+        grid: SlotGrid<'a>,
+        domain: &str,
+        layout: Layout,
+        search: &'a Search,
+    ) -> Self {
         // The casts saturate, so an unbounded range becomes every sample.
-        let sample = |time_s: f64| (time_s * ruler.rate_hz + ruler.pad as f64) as usize;
-        let slack = (ruler.frame_len as f64 * search.max_clock).ceil() as usize;
+        let sample = |time_s: f64| (time_s * grid.rate_hz + grid.pad as f64) as usize;
+        let slack = (grid.frame_len as f64 * search.max_clock).ceil() as usize;
         Self {
             hits: Vec::new(),
             cut_short: false,
-            ruler,
+            grid,
             layout,
             search,
             freq_hz: 0.0,
             firsts: sample(search.starts_s.start - START_MARGIN_S)
                 ..sample(search.starts_s.end + START_MARGIN_S),
             // One step more than the clock error, because the first mark is also on the grid.
-            slack: slack.next_multiple_of(ruler.end_step) + ruler.end_step,
+            slack: slack.next_multiple_of(grid.end_step) + grid.end_step,
             walker: Walker::new(layout),
             chain: MemoChain::new(domain, layout.marks()),
             slots_of: HashMap::new(),
@@ -78,25 +83,25 @@ impl<'a> Scanner<'a> {
 
     /// The fewest samples that can hold a frame.
     pub(super) fn shortest_frame(&self) -> usize {
-        self.ruler.frame_len - self.slack
+        self.grid.frame_len - self.slack
     }
 
     /// Searches the slot energies of one frequency.
     pub(super) fn scan(&mut self, energies: &[f32], freq_hz: f64) {
         self.freq_hz = freq_hz;
         let room = energies.len().saturating_sub(self.shortest_frame());
-        let (end, block) = (
-            self.firsts.end.min(room),
-            (BLOCK_S * self.ruler.rate_hz).round() as usize,
-        );
+        let end = self.firsts.end.min(room);
+        let block = (BLOCK_S * self.grid.rate_hz).round() as usize;
         for from in (self.firsts.start..end).step_by(block) {
             self.scan_block(energies, from..end.min(from + block));
         }
     }
 
     fn scan_block(&mut self, energies: &[f32], firsts: Range<usize>) {
-        let (origin, step, shortest) = (firsts.start, self.ruler.end_step, self.shortest_frame());
-        let longest = self.ruler.frame_len + self.slack;
+        let origin = firsts.start;
+        let step = self.grid.end_step;
+        let shortest = self.shortest_frame();
+        let longest = self.grid.frame_len + self.slack;
         let end = (firsts.end + longest).min(energies.len());
         let marks = strongest_third(&energies[origin..end]);
         let is_mark = |sample: usize| marks[sample - origin];
@@ -128,16 +133,21 @@ impl<'a> Scanner<'a> {
         is_mark: impl Fn(usize) -> bool,
         energies: &[f32],
     ) -> u64 {
-        let (sample_of, lattice) = (self.ruler.sample_of(timing), &self.ruler.design.lattice);
+        let sample_of = self.grid.sample_of(timing);
+        let lattice = &self.grid.design.lattice;
         let is_marked = |hash: u64| is_mark(sample_of(lattice.choice(hash as u16)));
-        let (mut payloads, layout) = (Vec::new(), self.layout);
+        let mut payloads = Vec::new();
+        let layout = self.layout;
         let deliver = |padded: &[bool]| payloads.push(payload_of(layout, padded));
         self.chain.trim();
         let effort = self
             .walker
             .walk(&mut self.chain, is_marked, WORK_PER_TIMING, deliver);
         self.cut_short |= effort.cut_short;
-        if effort.probes >= NOTABLE_PROBES && payloads.is_empty() && self.search.trail.is_kept() {
+        if effort.probes >= NOTABLE_PROBES
+            && payloads.is_empty()
+            && self.search.failure_log.is_kept()
+        {
             self.explain(timing, &is_marked);
         }
         for payload in payloads {
@@ -149,31 +159,31 @@ impl<'a> Scanner<'a> {
     /// Walks again, to note how deep the best prefix came.
     #[cold]
     fn explain(&mut self, timing: Timing, is_marked: &dyn Fn(u64) -> bool) {
-        let mut sounder = Sounder {
+        let mut probe = DepthProbe {
             chain: &mut self.chain,
             depth: 0,
             deepest: 0,
         };
         self.walker
-            .walk(&mut sounder, is_marked, WORK_PER_TIMING, |_| ());
-        let outcome = Test::Marks.require(sounder.deepest as f32 - 1.0, self.layout.marks() as f32);
+            .walk(&mut probe, is_marked, WORK_PER_TIMING, |_| ());
+        let outcome = Test::Marks.require(probe.deepest as f32 - 1.0, self.layout.marks() as f32);
         self.search
-            .trail
-            .passed(&self.ruler.track(timing, self.freq_hz), outcome);
+            .failure_log
+            .check(&self.grid.track(timing, self.freq_hz), outcome);
     }
 
     fn record(&mut self, payload: Payload, timing: Timing, energies: &[f32]) {
-        let design = self.ruler.design;
+        let design = self.grid.design;
         let slots = self
             .slots_of
             .entry(payload)
             .or_insert_with(|| design.keyed_steps(payload));
         // A mark's sidelobes decode at every frequency, so the frequency is measured afterwards.
-        let track = self.ruler.track(timing, 0.0);
+        let track = self.grid.track(timing, 0.0);
         let hit = Hit {
             sighting: Sighting { payload, track },
             timing,
-            energy: self.ruler.mean_energy(timing, energies, slots),
+            energy: self.grid.mean_energy(timing, energies, slots),
         };
         let is_same_frame =
             |known: &&mut Hit| hit.sighting.repeats(&known.sighting, design, || 0.0);
@@ -186,13 +196,13 @@ impl<'a> Scanner<'a> {
 }
 
 /// A hash that notes the longest prefix that it is given.
-struct Sounder<'a> {
+struct DepthProbe<'a> {
     chain: &'a mut MemoChain,
     depth: usize,
     deepest: usize,
 }
 
-impl PrefixHash for Sounder<'_> {
+impl PrefixHash for DepthProbe<'_> {
     fn push(&mut self, bit: bool) -> u64 {
         self.depth += 1;
         self.deepest = self.deepest.max(self.depth);

@@ -204,7 +204,8 @@ impl Scanner {
             .searched_s
             .replace(until_s)
             .unwrap_or(f64::NEG_INFINITY);
-        let (end_s, starts_s) = (self.end_s(), from_s - overlap_s..until_s + overlap_s);
+        let end_s = self.end_s();
+        let starts_s = from_s - overlap_s..until_s + overlap_s;
         let run = self.ready_slots(until_s.min(end_s));
         let anywhere = |window: Window| Window {
             starts_s: starts_s.clone(),
@@ -222,10 +223,9 @@ impl Scanner {
             .filter_map(placed)
             .collect();
 
-        let (before, may_widen) = (
-            self.slots,
-            self.uses_slots() && matches!(self.settings.wspr_timing, WsprTiming::Auto { .. }),
-        );
+        let before = self.slots;
+        let may_widen =
+            self.uses_slots() && matches!(self.settings.wspr_timing, WsprTiming::Auto { .. });
         let look_back_s = if before.are_trusted(end_s) {
             OFF_SLOT_LOOK_BACK_S
         } else {
@@ -270,7 +270,8 @@ impl Scanner {
             .iter()
             .map(|spot| later(spot, -origin_s))
             .collect();
-        let (mut spots, mut whole) = (Vec::new(), Decoded::default());
+        let mut spots = Vec::new();
+        let mut whole = Decoded::default();
         for track in (0..self.tracks.len()).filter(|&track| self.is_distinct(track)) {
             let look_again = |heard: &[Spot]| {
                 let starts_s = wspr_starts_s(whole.spots.iter().chain(heard), origin_s);

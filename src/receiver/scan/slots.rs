@@ -10,13 +10,13 @@ use crate::dsp::stats::sort_rising;
 
 /// If the middle frame of a slot is this close to its time, the others are within reach too.
 const PUNCTUAL_S: f64 = 2.5;
-/// How long a punctual slot vouches for the computer's clock.
+/// How long the computer's clock is trusted after a slot with punctual frames.
 const CLOCK_TRUST_S: f64 = 3600.0;
 
 /// What is known of the even minutes, as the time of one of them in the audio.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum SlotPhase {
-    /// A guess, or the word of a file name. Frames that are heard elsewhere overrule it.
+    /// A guess, or the time in a file's name. Frames that are heard at other times overrule it.
     Assumed(f64),
     /// From the running clock.
     Live(f64),
@@ -94,7 +94,7 @@ impl Slots {
         let verdicts: Vec<bool> = run.minutes_s().filter(is_whole).map(is_punctual).collect();
         self.trusted_until_s = match self.phase {
             SlotPhase::Live(_) if verdicts.contains(&true) => end_s + CLOCK_TRUST_S,
-            // Recordings get cut and joined, so each slot must speak for itself.
+            // Recordings get cut and joined, so one late or empty slot ends the trust.
             SlotPhase::Assumed(_) if verdicts.contains(&false) => f64::MIN,
             SlotPhase::Assumed(_) if verdicts.contains(&true) => f64::MAX,
             _ => self.trusted_until_s,

@@ -29,7 +29,8 @@ pub(crate) fn marked_audio(length_s: f64, starts_s: &[f64]) -> Vec<f32> {
 
 /// Searches the windows as the real receiver does, and returns them too.
 fn find_marks(audio: &[f32], request: &Request) -> (Decoded, Vec<Window>) {
-    let (mut decoded, mut windows) = (Decoded::default(), request.windows.clone());
+    let mut decoded = Decoded::default();
+    let mut windows = request.windows.clone();
     windows
         .iter()
         .for_each(|window| decoded.append(find_in(audio, window)));
@@ -94,7 +95,8 @@ impl Scanner {
 
 /// Checks that exactly the frames at `starts_s` are found, and returns the longest wait for one.
 fn expect(mut scanner: Scanner, audio: &[f32], live: bool, starts_s: &[f64]) -> f64 {
-    let (mut found_s, mut longest_s) = (Vec::new(), 0.0f64);
+    let mut found_s = Vec::new();
+    let mut longest_s = 0.0f64;
     let mut take = |found: Found, end_s: f64| {
         for TrackSpot { spot, .. } in found.spots {
             found_s.push(spot.start_s);

@@ -9,17 +9,19 @@ use std::f32::consts::LN_2;
 use crate::code::Layout;
 
 use crate::message::{FrameLength, Message};
-use crate::receiver::explain::{Stop, Test};
+use crate::receiver::explain::{Failure, Test};
 
-/// For the whole frame: pays for every guess at time, frequency, clock and drift.
+/// The least score of a whole frame. It exceeds the log of the number of guesses at time,
+/// frequency, clock and drift.
 const FRAME_NATS: f32 = 24.0;
-/// For the message without the lead, which another transmitter or a jammer can supply.
+/// The least score without the lead, which another transmitter or a jammer can supply.
 const MESSAGE_NATS: f32 = 11.0;
-/// For each suffix of a path that is second to, or shares a prefix with, a known frame.
+/// The least score of each suffix, for a path that is not the best or that shares a prefix with a
+/// known frame.
 const LONE_SUFFIX_NATS: f32 = 14.0;
 
-/// Taken from a message's odds, which count all endings as equally likely to have been sent.
-/// Most wrong ones turn the locator into a prefix, which few real stations have.
+/// What is taken from a message's odds, which assume that all endings are equally likely to be
+/// sent. Most wrong endings turn the locator into a call's prefix, which few real stations have.
 pub(super) fn rarity_nats(message: &Message) -> f32 {
     const COMPOUND_NATS: f32 = 3.0;
     let is_compound = message.call().is_some_and(|call| call.contains('/'));
@@ -36,9 +38,9 @@ pub(super) struct Margins {
     pub(super) all_nats: f32,
 }
 
-/// The evidence for one path, after paying ln 2 for each message bit.
+/// The scores of one path: the evidence of its marks, less ln 2 for each message bit.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Case {
+pub(super) struct PathScores {
     lead_nats: f32,
     /// Entry `n` is for the marks that depend on any of the last `n + 1` bits.
     suffixes: Vec<Suffix>,
@@ -60,7 +62,7 @@ pub(super) struct MarkEvidence {
     pub(super) expected_nats: f32,
 }
 
-impl Case {
+impl PathScores {
     /// `marks` are in order of depth.
     pub(super) fn new(layout: Layout, marks: &[MarkEvidence]) -> Self {
         let (lead, rest) = marks.split_at(layout.lead());
@@ -97,25 +99,31 @@ impl Case {
         self.suffixes.last().map_or(0.0, |suffix| suffix.nats)
     }
 
-    /// A lead that was cancelled along with another frame's is not held against the path.
+    /// The whole frame's score. A lead may have been cancelled along with another frame's, so it
+    /// never counts below zero.
     pub(super) fn total(&self) -> f32 {
         self.message() + self.lead_nats.max(0.0)
     }
 
     /// Passes if the evidence is enough with no help from the path's rank.
-    pub(super) fn stands_alone(&self, margins: Margins) -> Result<(), Stop> {
+    pub(super) fn stands_alone(&self, margins: Margins) -> Result<(), Failure> {
         self.is_a_frame(margins)?;
         Test::Suffix.require(self.weakest_suffix(), LONE_SUFFIX_NATS + margins.all_nats)
     }
 
     /// Passes if the evidence is enough for the best path of a search, which has these `odds`.
     ///
-    /// A wrong ending would have had to beat the right one, so a suffix needs less. But the odds
-    /// trust the track and the metric, and the right ending may be missing altogether. The luckiest
-    /// wrong one reaches a score of s with a chance of exp(-s). The right one is spread in time among
-    /// the earlier marks, and falls z standard errors short of them with a chance of exp(-z² / 2).
-    /// So a suffix must be at least as likely right as lucky.
-    pub(super) fn wins(&self, odds: f32, needed_odds: f32, margins: Margins) -> Result<(), Stop> {
+    /// A wrong ending would have had to beat the right one, so a suffix needs a lower score than in
+    /// [`stands_alone`](Self::stands_alone). But the right ending may be missing from the search,
+    /// so two probabilities are compared. Some wrong suffix scores s with probability exp(-s). The
+    /// right one falls z standard errors below the earlier marks with probability exp(-z² / 2). The
+    /// test is s ≥ z² / 2.
+    pub(super) fn wins(
+        &self,
+        odds: f32,
+        needed_odds: f32,
+        margins: Margins,
+    ) -> Result<(), Failure> {
         self.is_a_frame(margins)?;
         for Suffix { nats, shortfall } in &self.suffixes {
             let needed = (shortfall.max(0.0).powi(2) / 2.0).min(LONE_SUFFIX_NATS);
@@ -124,7 +132,7 @@ impl Case {
         Test::Odds.require(odds, needed_odds + margins.all_nats)
     }
 
-    fn is_a_frame(&self, margins: Margins) -> Result<(), Stop> {
+    fn is_a_frame(&self, margins: Margins) -> Result<(), Failure> {
         let extra_nats = margins.search_nats + margins.all_nats;
         Test::Frame.require(self.total(), FRAME_NATS + extra_nats)?;
         Test::Message.require(self.message(), MESSAGE_NATS + extra_nats)
@@ -151,12 +159,12 @@ mod tests {
         all_nats: 0.0,
     };
 
-    fn stop(outcome: Result<(), Stop>) -> Option<Test> {
-        outcome.err().map(|stop| stop.test)
+    fn failure(outcome: Result<(), Failure>) -> Option<Test> {
+        outcome.err().map(|failure| failure.test)
     }
 
-    fn case(evidence: impl Fn(usize) -> f32) -> Case {
-        Case::new(
+    fn scores(evidence: impl Fn(usize) -> f32) -> PathScores {
+        PathScores::new(
             LAYOUT,
             &(0..LAYOUT.marks())
                 .map(|depth| MarkEvidence {
@@ -169,11 +177,11 @@ mod tests {
 
     #[test]
     fn a_weak_frame_passes_only_as_the_clear_winner_of_a_usual_search() {
-        let weak = case(|_| 0.55);
-        assert_eq!(stop(weak.wins(10.0, ODDS_NATS, USUAL)), None);
-        assert_eq!(stop(weak.wins(3.0, ODDS_NATS, USUAL)), Some(Test::Odds));
+        let weak = scores(|_| 0.55);
+        assert_eq!(failure(weak.wins(10.0, ODDS_NATS, USUAL)), None);
+        assert_eq!(failure(weak.wins(3.0, ODDS_NATS, USUAL)), Some(Test::Odds));
         assert_eq!(
-            stop(weak.wins(
+            failure(weak.wins(
                 10.0,
                 ODDS_NATS,
                 Margins {
@@ -183,13 +191,13 @@ mod tests {
             )),
             Some(Test::Frame)
         );
-        assert_eq!(stop(weak.stands_alone(USUAL)), Some(Test::Suffix));
+        assert_eq!(failure(weak.stands_alone(USUAL)), Some(Test::Suffix));
     }
 
     #[test]
     fn a_strong_prefix_does_not_carry_a_wrong_ending() {
         let last_bit = LAYOUT.depth_of_bit(49);
-        let wrong = case(|depth| if depth < last_bit { 4.0 } else { 0.0 });
+        let wrong = scores(|depth| if depth < last_bit { 4.0 } else { 0.0 });
         assert!(wrong.wins(50.0, ODDS_NATS, USUAL).is_err() && wrong.stands_alone(USUAL).is_err());
     }
 
@@ -198,11 +206,11 @@ mod tests {
         // The last 15 bits have 50 marks, which pay for them and leave 12 nats.
         let first = LAYOUT.depth_of_bit(35);
         let frame = |earlier: f32| {
-            case(|depth| [-0.9, 0.9][depth % 2] + if depth < first { earlier } else { 0.47 })
+            scores(|depth| [-0.9, 0.9][depth % 2] + if depth < first { earlier } else { 0.47 })
         };
-        assert_eq!(stop(frame(0.6).wins(20.0, ODDS_NATS, USUAL)), None);
+        assert_eq!(failure(frame(0.6).wins(20.0, ODDS_NATS, USUAL)), None);
         assert_eq!(
-            stop(frame(1.7).wins(20.0, ODDS_NATS, USUAL)),
+            failure(frame(1.7).wins(20.0, ODDS_NATS, USUAL)),
             Some(Test::Suffix)
         );
 
@@ -216,17 +224,20 @@ mod tests {
         };
         let marks: Vec<MarkEvidence> = (0..LAYOUT.marks()).map(jammed).collect();
         assert_eq!(
-            stop(Case::new(LAYOUT, &marks).wins(20.0, ODDS_NATS, USUAL)),
+            failure(PathScores::new(LAYOUT, &marks).wins(20.0, ODDS_NATS, USUAL)),
             None
         );
     }
 
     #[test]
     fn a_strong_lead_does_not_carry_a_message_and_a_lost_one_does_not_sink_it() {
-        let led = case(|depth| if depth < 20 { 4.0 } else { 0.4 });
-        assert_eq!(stop(led.wins(50.0, ODDS_NATS, USUAL)), Some(Test::Message));
+        let led = scores(|depth| if depth < 20 { 4.0 } else { 0.4 });
+        assert_eq!(
+            failure(led.wins(50.0, ODDS_NATS, USUAL)),
+            Some(Test::Message)
+        );
         assert!(
-            case(|depth| if depth < 20 { -9.0 } else { 1.0 })
+            scores(|depth| if depth < 20 { -9.0 } else { 1.0 })
                 .stands_alone(USUAL)
                 .is_ok()
         );

@@ -15,8 +15,8 @@ use crate::receiver::search::Search;
 const LANES: usize = 32;
 /// Starts summed side by side around one peak.
 const NEAR_LANES: usize = 8;
-/// Most transmitters have a good clock and little drift, so other shapes start this far behind.
-const ODD_SHAPE_NATS: f32 = 2.0;
+/// The penalty on a template with a clock error or drift, since most transmitters have neither.
+const PENALTY_NATS: f32 = 2.0;
 
 /// The spacing of the guesses.
 #[derive(Debug, Clone, Copy)]
@@ -30,7 +30,7 @@ pub(super) struct Spacing {
 }
 
 impl Spacing {
-    /// For strong frames. Brief marks have far more clock rates to try, so they try them less finely.
+    /// For strong frames.
     pub(super) fn coarse(scheme: &Scheme) -> Self {
         Self {
             clock_marks: scheme.family.coarse_clock_marks,
@@ -42,7 +42,7 @@ impl Spacing {
     /// For weak frames.
     pub(super) fn fine(scheme: &Scheme) -> Self {
         Self {
-            // As for a long mark, but no finer than 0.07 s at the frame's ends until that is half of one.
+            // The step moves the frame's ends by 0.07 s, within limits of 0.17 and 0.5 of a mark.
             clock_marks: (0.07 / scheme.mark_s).clamp(0.17, 0.5),
             drift_bins: 0.4,
             rows: 1,
@@ -50,7 +50,7 @@ impl Spacing {
     }
 
     /// One guess, with no clock error or drift.
-    pub(super) const FAULTLESS: Self = Self {
+    pub(super) const NOMINAL: Self = Self {
         clock_marks: f64::INFINITY,
         drift_bins: f64::INFINITY,
         rows: 1,
@@ -62,7 +62,7 @@ impl Spacing {
 pub(super) struct Guess {
     pub(super) track: Track,
     /// The evidence of its lead, in nats.
-    pub(super) lead: f32,
+    pub(super) lead_nats: f32,
 }
 
 /// A start and frequency at which the lead's evidence is high.
@@ -70,23 +70,23 @@ pub(super) struct Guess {
 pub(super) struct Peak {
     row: usize,
     cell: usize,
-    pub(super) lead: f32,
+    pub(super) lead_nats: f32,
 }
 
-/// One clock rate and drift.
-struct Shape {
+/// Where the lead's marks lie at one clock rate and drift.
+struct Template {
     /// With its middle at time zero and 0 Hz.
     track: Track,
     /// From the frame's middle to each lead mark, as a distance in the field.
     offsets: Vec<isize>,
-    handicap: i16,
+    penalty: i16,
 }
 
 /// The search for one lead in one field.
 pub(super) struct Acquisition<'a> {
     scheme: &'a Scheme<'a>,
     field: &'a Field,
-    shapes: Vec<Shape>,
+    templates: Vec<Template>,
     spacing: Spacing,
     half_span_hz: f64,
 }
@@ -99,29 +99,29 @@ impl<'a> Acquisition<'a> {
         search: &Search,
         spacing: Spacing,
     ) -> Self {
-        let shape = |track: Track| {
+        let template = |track: Track| {
             let mut offsets = Vec::new();
             for &mark in lead {
                 field.add_offsets(scheme, &track, mark, &mut offsets);
             }
             let usual = track.clock == 0.0 && track.drift_hz == 0.0;
-            let handicap = if usual {
+            let penalty = if usual {
                 0.0
             } else {
-                -ODD_SHAPE_NATS * UNITS_PER_NAT
+                -PENALTY_NATS * UNITS_PER_NAT
             };
-            Shape {
+            Template {
                 track,
                 offsets,
-                handicap: handicap as i16,
+                penalty: penalty as i16,
             }
         };
         Self {
             scheme,
             field,
-            shapes: shapes(scheme, search, spacing)
+            templates: templates(scheme, search, spacing)
                 .into_iter()
-                .map(shape)
+                .map(template)
                 .collect(),
             spacing,
             half_span_hz: search.half_span_hz,
@@ -129,8 +129,13 @@ impl<'a> Acquisition<'a> {
     }
 
     /// The best lead at each frequency that `is_wanted`, for each mid-frame time in `middles_s`.
-    pub(super) fn survey(&self, middles_s: &Range<f64>, is_wanted: &dyn Fn(f64) -> bool) -> Leads {
-        let (scheme, field) = (self.scheme, self.field);
+    pub(super) fn survey(
+        &self,
+        middles_s: &Range<f64>,
+        is_wanted: &dyn Fn(f64) -> bool,
+    ) -> LeadScores {
+        let scheme = self.scheme;
+        let field = self.field;
         let to_cell = |time_s: f64| (time_s / scheme.cell_s + field.margin as f64) as usize;
         let cells = to_cell(middles_s.start)..to_cell(middles_s.end) + 1;
         let step = self.spacing.rows;
@@ -144,13 +149,13 @@ impl<'a> Acquisition<'a> {
             line.fill(i16::MIN);
             if is_wanted((row as f64 - (field.rows / 2) as f64) * scheme.row_hz) {
                 let first = row * field.stride + cells.start;
-                best_over_shapes(&field.units, first, &self.shapes, &mut line);
+                best_over_templates(&field.units, first, &self.templates, &mut line);
             }
             units.extend_from_slice(&line[..cells.len()]);
         }
         // A peak hides lesser cells within about half a mark in time and frequency.
         let near_cells = (scheme.mark_s / 2.0 / scheme.cell_s) as usize;
-        Leads {
+        LeadScores {
             units,
             rows,
             cells,
@@ -166,7 +171,8 @@ impl<'a> Acquisition<'a> {
         )
     }
 
-    /// A peak of no evidence, `rows` from the cell of `track`, if guesses around it stay in the field.
+    /// A peak with no evidence, `rows` above the cell of `track`. Returns `None` if guesses around
+    /// it would leave the field.
     pub(super) fn beside(&self, track: &Track, rows: isize) -> Option<Peak> {
         let row = (track.freq_hz / self.scheme.row_hz).round() as isize + rows;
         let row = (self.field.rows / 2).checked_add_signed(row)?;
@@ -174,7 +180,7 @@ impl<'a> Acquisition<'a> {
         (1..self.field.rows - 1).contains(&row).then_some(Peak {
             row,
             cell,
-            lead: 0.0,
+            lead_nats: 0.0,
         })
     }
 
@@ -184,13 +190,13 @@ impl<'a> Acquisition<'a> {
         /// Guesses further than this behind the peak are not worth a place in the beam.
         const BEHIND_NATS: f32 = 5.0;
         let field = self.field;
-        let least = ((peak.lead - BEHIND_NATS) * UNITS_PER_NAT) as i16;
+        let least = ((peak.lead_nats - BEHIND_NATS) * UNITS_PER_NAT) as i16;
         let first_cell = peak.cell.saturating_sub(NEAR_LANES / 2);
         let mut guesses = Vec::new();
         for row in peak.row - 1..=peak.row + 1 {
-            for shape in &self.shapes {
+            for template in &self.templates {
                 let sums =
-                    sum_lead::<NEAR_LANES>(&field.units, row * field.stride + first_cell, shape);
+                    sum_lead::<NEAR_LANES>(&field.units, row * field.stride + first_cell, template);
                 for (lane, &units) in sums
                     .iter()
                     .enumerate()
@@ -206,23 +212,23 @@ impl<'a> Acquisition<'a> {
                     let track = Track {
                         middle_s,
                         freq_hz,
-                        ..shape.track
+                        ..template.track
                     };
                     guesses.push(Guess {
                         track,
-                        lead: f32::from(units) / UNITS_PER_NAT,
+                        lead_nats: f32::from(units) / UNITS_PER_NAT,
                     });
                 }
             }
         }
-        sort_falling(&mut guesses, |guess| guess.lead);
+        sort_falling(&mut guesses, |guess| guess.lead_nats);
         guesses.truncate(count);
         guesses
     }
 }
 
 /// The evidence for a lead, over start and frequency.
-pub(super) struct Leads {
+pub(super) struct LeadScores {
     /// For each of `rows`, one value for each of `cells`.
     units: Vec<i16>,
     rows: Vec<usize>,
@@ -230,12 +236,14 @@ pub(super) struct Leads {
     near_cells: usize,
 }
 
-impl Leads {
+impl LeadScores {
     /// The local maxima above `least_nats`, best first.
     pub(super) fn peaks(&self, least_nats: f32) -> Vec<Peak> {
-        let (width, near_cells) = (self.cells.len(), self.near_cells);
+        let width = self.cells.len();
+        let near_cells = self.near_cells;
         self.ranked((least_nats * UNITS_PER_NAT) as i16, |index| {
-            let (line, n) = (index / width, index % width);
+            let line = index / width;
+            let n = index % width;
             let near = n.saturating_sub(near_cells)..(n + near_cells + 1).min(width);
             let lines = line.saturating_sub(1)..(line + 2).min(self.rows.len());
             let mut others = lines.flat_map(|line| near.clone().map(move |n| line * width + n));
@@ -259,10 +267,10 @@ impl Leads {
             .map(|(index, &units)| Peak {
                 row: self.rows[index / width],
                 cell: self.cells.start + index % width,
-                lead: f32::from(units) / UNITS_PER_NAT,
+                lead_nats: f32::from(units) / UNITS_PER_NAT,
             })
             .collect();
-        sort_falling(&mut peaks, |peak| peak.lead);
+        sort_falling(&mut peaks, |peak| peak.lead_nats);
         peaks
     }
 }
@@ -274,7 +282,7 @@ fn symmetric(limit: f64, step: f64) -> impl Iterator<Item = f64> + Clone {
     (-count..=count).map(move |n| f64::from(n) * limit / (f64::from(count) + 0.5))
 }
 
-fn shapes(scheme: &Scheme, search: &Search, spacing: Spacing) -> Vec<Track> {
+fn templates(scheme: &Scheme, search: &Search, spacing: Spacing) -> Vec<Track> {
     let clock_step = spacing.clock_marks * scheme.mark_s / (FRAME_S / 2.0);
     let drifts = symmetric(
         search.settings.drift_hz,
@@ -303,12 +311,12 @@ fn shapes(scheme: &Scheme, search: &Search, spacing: Spacing) -> Vec<Track> {
 
 /// The lead's evidence for `N` consecutive starts. A mark outside the field adds nothing.
 #[inline(always)]
-fn sum_lead<const N: usize>(units: &[i16], middle: usize, shape: &Shape) -> [i16; N] {
-    let mut sums = [shape.handicap; N];
+fn sum_lead<const N: usize>(units: &[i16], middle: usize, template: &Template) -> [i16; N] {
+    let mut sums = [template.penalty; N];
     let Some(last) = units.len().checked_sub(N) else {
         return sums;
     };
-    for &offset in &shape.offsets {
+    for &offset in &template.offsets {
         let from = middle.wrapping_add_signed(offset);
         if from <= last {
             for (sum, mark) in sums.iter_mut().zip(&units[from..][..N]) {
@@ -319,21 +327,26 @@ fn sum_lead<const N: usize>(units: &[i16], middle: usize, shape: &Shape) -> [i16
     sums
 }
 
-/// Raises each of `best`, for consecutive starts from `first`, to the best shape's sum.
+/// Raises each of `best`, for consecutive starts from `first`, to the best template's sum.
 #[multiversion(targets("x86_64+avx512f+avx512bw", "x86_64+avx2"))]
-fn best_over_shapes(units: &[i16], first: usize, shapes: &[Shape], best: &mut [i16]) {
+fn best_over_templates(units: &[i16], first: usize, templates: &[Template], best: &mut [i16]) {
     // The wider the run, the less is spent on each mark's address.
     let (wide, rest) = best.as_chunks_mut::<{ 4 * LANES }>();
     let after = first + wide.len() * 4 * LANES;
-    raise(units, first, shapes, wide);
-    raise(units, after, shapes, rest.as_chunks_mut::<LANES>().0);
+    raise(units, first, templates, wide);
+    raise(units, after, templates, rest.as_chunks_mut::<LANES>().0);
 }
 
 #[inline(always)]
-fn raise<const N: usize>(units: &[i16], first: usize, shapes: &[Shape], runs: &mut [[i16; N]]) {
+fn raise<const N: usize>(
+    units: &[i16],
+    first: usize,
+    templates: &[Template],
+    runs: &mut [[i16; N]],
+) {
     for (index, best) in runs.iter_mut().enumerate() {
-        for shape in shapes {
-            let sums = sum_lead::<N>(units, first + index * N, shape);
+        for template in templates {
+            let sums = sum_lead::<N>(units, first + index * N, template);
             // Through memory, or the compiler splits the running maxima among odd registers.
             for (best, sum) in std::hint::black_box(&mut *best).iter_mut().zip(&sums) {
                 *best = (*sum).max(*best);
@@ -354,30 +367,30 @@ mod tests {
         let mut rng = ChaCha8Rng::seed_from_u64(1);
         let units: Vec<i16> = (0..2000).map(|_| rng.random_range(-900..900)).collect();
         let track = Track::at(0.0, 0.0);
-        let shapes: Vec<Shape> = (0..5)
+        let templates: Vec<Template> = (0..5)
             .map(|n| {
                 let offsets = (0..20)
                     .map(|_| rng.random_range(-800..800) as isize)
                     .collect();
-                Shape {
+                Template {
                     track,
                     offsets,
-                    handicap: -50 * n,
+                    penalty: -50 * n,
                 }
             })
             .collect();
         let mut best = [i16::MIN; 6 * LANES];
-        best_over_shapes(&units, 900, &shapes, &mut best);
+        best_over_templates(&units, 900, &templates, &mut best);
         for (start, &found) in (900isize..).zip(&best) {
-            let sum = |shape: &Shape| {
-                shape.handicap
-                    + shape
+            let sum = |template: &Template| {
+                template.penalty
+                    + template
                         .offsets
                         .iter()
                         .map(|offset| units[(start + offset) as usize])
                         .sum::<i16>()
             };
-            assert_eq!(Some(found), shapes.iter().map(sum).max());
+            assert_eq!(Some(found), templates.iter().map(sum).max());
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::family::FineLock;
 use super::grid::Background;
-use super::model::Model;
+use super::model::GainModel;
 use super::phasors::{Fit, Phasors};
 use super::refine::refine;
 use super::{Place, Scheme, Sighting, Track};
@@ -14,15 +14,16 @@ use crate::receiver::search::Detection;
 
 /// A keyed interval is cut into pieces about this long, to follow fading of 1 Hz within it.
 const PIECE_S: f64 = 0.216;
-/// The width of a steady carrier's peak in frequency and in drift, halved.
+/// The search's steps in frequency and in drift: half the width of a steady carrier's peak.
 const CARRIER_STEPS_HZ: [f64; 2] = [0.5 / FRAME_S, 3.5 / FRAME_S];
-/// The same for the timing of tone changes, at the middle and at the ends, in cycles of the width.
+/// Its steps in timing, at the middle and at the ends of the frame, times the signal's width in
+/// hertz.
 const TIMING_STEPS: [f64; 2] = [0.296, 0.444];
 /// How far the timing from energy alone can be out, in marks.
 const TIMING_REACH: [f64; 2] = [0.116, 0.174];
 
 /// A decoded frame, and the model of it that has been subtracted.
-pub(super) struct Frame<'a> {
+pub(super) struct TreeFit<'a> {
     scheme: &'a Scheme<'a>,
     pub(super) sighting: Sighting,
     /// As it was before any fit.
@@ -31,7 +32,7 @@ pub(super) struct Frame<'a> {
     pub(super) energy: f32,
     schedule: Schedule,
     pieces: Vec<Piece>,
-    pub(super) model: Model,
+    pub(super) model: GainModel,
     /// The track has been locked by phase, so a refit need only polish it.
     locked: bool,
     /// The background's floor at the last fit.
@@ -41,7 +42,7 @@ pub(super) struct Frame<'a> {
     fits: usize,
 }
 
-impl<'a> Frame<'a> {
+impl<'a> TreeFit<'a> {
     /// A frame in `samples`, of which nothing has been subtracted yet.
     pub(super) fn new(
         scheme: &'a Scheme,
@@ -56,7 +57,7 @@ impl<'a> Frame<'a> {
             energy: sighting.energy(scheme, samples),
             schedule: Schedule::new(scheme.design.intervals(sighting.payload)),
             pieces: Vec::new(),
-            model: Model::default(),
+            model: GainModel::default(),
             locked,
             fitted_floor: 0.0,
             deep_noise: None,
@@ -67,7 +68,8 @@ impl<'a> Frame<'a> {
     /// Whether a new fit, against `background`, would leave less of the frame behind.
     pub(super) fn is_stale(&self, background: &Background) -> bool {
         const FLOOR_FALL: f32 = 0.7;
-        /// A frame with this many times a noise cell's energy shaped the cleaning that preceded the first fit.
+        /// A frame with this many times a noise cell's energy was distorted by the cleaning before
+        /// its first fit.
         const STRONG: f32 = 1000.0;
         let floor = background.floor(self.sighting.track.freq_hz);
         floor < FLOOR_FALL * self.fitted_floor || self.fits == 1 && self.energy > STRONG * floor
@@ -156,17 +158,19 @@ impl<'a> Frame<'a> {
         }
     }
 
-    /// Where the frame is much of the whole, cleaning has taken more of it than of anything else.
+    /// Whether the frame is over a quarter of all the energy. Cleaning then removes mostly the
+    /// frame itself, so it is better fitted to the raw samples.
     fn dominates(&self, raw: &[Complex32]) -> bool {
         let own = self.sighting.energy(self.scheme, raw);
         self.scheme.noise_per_sample(own) > 0.25 * energy(raw)
     }
 
     fn fit_gains(&mut self, replica: &Waveform, samples: &[Complex32], background: &Background) {
-        let (scheme, track) = (self.scheme, self.sighting.track);
+        let scheme = self.scheme;
+        let track = self.sighting.track;
         self.pieces = self.pieces_of(replica, samples, &track);
         let noise = scheme.noise_per_sample(background.floor(track.freq_hz));
-        self.model = Model::fit(scheme, &self.sighting, &self.pieces, noise);
+        self.model = GainModel::fit(scheme, &self.sighting, &self.pieces, noise);
     }
 
     fn lock_timing(&self, samples: &[Complex32], track: Track) -> (Track, bool) {
@@ -194,7 +198,8 @@ impl<'a> Frame<'a> {
             };
             (rescaled(track.retimed(fit.point[0], fit.point[1])), fit)
         };
-        let (fixed, scaled) = (attempt(false), attempt(true));
+        let fixed = attempt(false);
+        let scaled = attempt(true);
         let (retimed, fit) = if scaled.1.significance > fixed.1.significance {
             scaled
         } else {
@@ -207,15 +212,17 @@ impl<'a> Frame<'a> {
         }
     }
 
-    /// A brief mark's energy gives its frequency only roughly, and a neighbour can pull that by
-    /// tens of hertz. The turn of phase between nearby marks is not pulled, and survives fading.
+    /// Corrects the frequency from the phase advance between nearby marks, which survives fading. A
+    /// brief mark's energy gives its frequency only roughly, and a neighbour can bias that by tens
+    /// of hertz.
     fn centred(&self, samples: &[Complex32], track: Track) -> Track {
         let turns = Phasors::of_nearby_pairs(&self.correlate(samples, &track));
         let fit = turns.search([0.5 / self.scheme.mark_s, 0.0], [0.5, 1.0]);
         if !fit.is_significant() {
             return track;
         }
-        // The slots repeat, so a whole bandwidth either way fits as well.
+        // Marks lie on a grid of slots, so the phase advance is ambiguous by one over a slot's
+        // length. The energy decides between the two nearest aliases.
         let places = self.scheme.places(self.sighting.payload);
         let [near, far] = [0.0, -fit.point[0].signum() / self.scheme.mark_s]
             .map(|alias_hz| track.moved([0.0, fit.point[0] + alias_hz, 0.0, 0.0]));
@@ -233,7 +240,7 @@ impl<'a> Frame<'a> {
         let fit = if self.locked {
             carrier.polish([0.0; 2], CARRIER_STEPS_HZ.map(|step_hz| step_hz / 2.0))
         } else {
-            // As far as the estimates from energy alone can be out. A brief mark gives no drift at all.
+            // The search covers the error of a track that was found by energy alone.
             let bandwidth_hz = 1.0 / self.scheme.mark_s;
             let freq_hz = (0.12 * bandwidth_hz).max(0.2);
             carrier.search([freq_hz, (0.6 * bandwidth_hz).min(4.5)], CARRIER_STEPS_HZ)
@@ -288,7 +295,8 @@ impl<'a> Frame<'a> {
                 let [before_s, after_s] =
                     [0, parts - 1].map(|end| f64::from(part == end) * skirt_s);
                 let range = index(from_s - before_s)..index(from_s + part_s + after_s);
-                let (mut product, mut energy) = (Complex32::ZERO, 0.0);
+                let mut product = Complex32::ZERO;
+                let mut energy = 0.0;
                 let (heard, model) = overlap(replica, &range, samples.len());
                 for (sample, model) in samples[heard].iter().zip(model) {
                     product += sample * model.conj();
@@ -324,7 +332,8 @@ impl<'a> Frame<'a> {
             {
                 for (index, piece) in pieces.iter().enumerate() {
                     // The gain slopes within a step, but may jump where the tone changes.
-                    let (before, after) = (index.saturating_sub(1), (index + 1).min(per_step - 1));
+                    let before = index.saturating_sub(1);
+                    let after = (index + 1).min(per_step - 1);
                     let (heard, model) = overlap(replica, &piece.range, target.len());
                     let slope = (gains[after] - gains[before])
                         / ((after - before) * piece.range.len()).max(1) as f32;
@@ -356,7 +365,7 @@ impl<'a> Frame<'a> {
     /// to whichever came first, so this measures the frame's own marks in the `original` samples.
     pub(super) fn detection_beside(
         &self,
-        twins: &[&Frame],
+        twins: &[&TreeFit],
         original: &[Complex32],
         background: &Background,
     ) -> Detection {

@@ -1,7 +1,7 @@
 //! Removing narrow and brief interference before marks are measured.
 //!
-//! Most stages scale amplitude by the usual power over the power found. That is the
-//! maximal-ratio weight: what is drowned counts for little, rather than for as much as the rest.
+//! Most stages multiply amplitude by (usual power / power found). That is the maximal-ratio weight,
+//! under which a drowned mark counts for little.
 
 use super::Scheme;
 use crate::dsp::spectra::Spectra;
@@ -30,29 +30,30 @@ const QUIETEST_SHARE: f32 = 1e-3;
 
 /// How much may be removed.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Depth {
+pub(super) enum Cleaning {
     None,
-    /// Only what is loud and soon over, which a weak frame is not, however narrow.
+    /// Only loud, brief interference. This spares a weak frame, however narrow.
     Brief,
-    /// Only what cannot be a wide frame, however strong.
+    /// Only interference that is narrow or brief. This spares a wide frame, however strong.
     Gentle,
     /// Also whatever is much louder than a weak frame.
     Deep,
 }
 
-impl Depth {
+impl Cleaning {
     pub(super) fn notches(self) -> bool {
         matches!(self, Self::Gentle | Self::Deep)
     }
 }
 
-pub(super) fn clean(scheme: &Scheme, samples: &[Complex32], depth: Depth) -> Vec<Complex32> {
+pub(super) fn clean(scheme: &Scheme, samples: &[Complex32], cleaning: Cleaning) -> Vec<Complex32> {
     /// Cleaning that leaves less than this share of the energy has met a jammer.
     const JAMMED_SHARE: f32 = 0.1;
-    /// The other order must leave this much less, since it also takes more of a frame.
+    /// Removing brief interference first takes more of a frame, so it must leave at most this share
+    /// of what the usual order leaves.
     const BETTER_SHARE: f32 = 0.7;
-    let cleaned = narrow_first(scheme, samples, depth);
-    if !matches!(depth, Depth::Deep | Depth::Brief)
+    let cleaned = narrow_first(scheme, samples, cleaning);
+    if !matches!(cleaning, Cleaning::Deep | Cleaning::Brief)
         || energy(&cleaned) > JAMMED_SHARE * energy(samples)
     {
         return cleaned;
@@ -65,7 +66,11 @@ pub(super) fn clean(scheme: &Scheme, samples: &[Complex32], depth: Depth) -> Vec
             (IMPULSE_S * scheme.rate_hz / 2.0) as usize,
         );
     }
-    let other = narrow_first(scheme, &limit_ridges(&brief_first, scheme.rate_hz), depth);
+    let other = narrow_first(
+        scheme,
+        &limit_ridges(&brief_first, scheme.rate_hz),
+        cleaning,
+    );
     if energy(&other) < BETTER_SHARE * energy(&cleaned) {
         other
     } else {
@@ -73,42 +78,44 @@ pub(super) fn clean(scheme: &Scheme, samples: &[Complex32], depth: Depth) -> Vec
     }
 }
 
-fn narrow_first(scheme: &Scheme, samples: &[Complex32], depth: Depth) -> Vec<Complex32> {
+fn narrow_first(scheme: &Scheme, samples: &[Complex32], cleaning: Cleaning) -> Vec<Complex32> {
     let rate_hz = scheme.rate_hz;
-    let mut cleaned = match depth {
-        Depth::None => return samples.to_vec(),
-        Depth::Brief => limit_ridges(samples, rate_hz),
-        Depth::Gentle => notch(samples, rate_hz, depth),
-        Depth::Deep => limit_ridges(&notch(samples, rate_hz, depth), rate_hz),
+    let mut cleaned = match cleaning {
+        Cleaning::None => return samples.to_vec(),
+        Cleaning::Brief => limit_ridges(samples, rate_hz),
+        Cleaning::Gentle => notch(samples, rate_hz, cleaning),
+        Cleaning::Deep => limit_ridges(&notch(samples, rate_hz, cleaning), rate_hz),
     };
     level(&mut cleaned, (LEVEL_BLOCK_S * rate_hz) as usize);
-    if scheme.family.blanks_gently || depth != Depth::Gentle {
+    if scheme.family.blanks_gently || cleaning != Cleaning::Gentle {
         blank(&mut cleaned, (IMPULSE_S * rate_hz / 2.0) as usize);
     }
     cleaned
 }
 
 /// The quantile at `share` of the values that are not silence.
-fn sounding_quantile(values: &[f32], share: f32) -> f32 {
+fn nonsilent_quantile(values: &[f32], share: f32) -> f32 {
     // A recording that is nine tenths silence holds no frame.
     let silence = 1e-9 * quantile(&mut values.to_vec(), 0.9);
-    let mut sounding: Vec<f32> = values
+    let mut nonsilent: Vec<f32> = values
         .iter()
         .copied()
         .filter(|&value| value > silence)
         .collect();
-    quantile(&mut sounding, share)
+    quantile(&mut nonsilent, share)
 }
 
-/// A little below the median, so that it holds against a jammer that is on half the time.
+/// The typical value. It is a little below the median, so that a jammer that is on half the time
+/// does not set it.
 pub(super) fn usual(values: &[f32]) -> f32 {
-    sounding_quantile(values, 0.4)
+    nonsilent_quantile(values, 0.4)
 }
 
-/// The usual level around each bin. Both kinds keep the edge of a crowd or of a filter sharp.
-fn floors(levels: &[f32], rate_hz: f64, depth: Depth) -> Vec<f32> {
+/// The usual level around each bin. Running quantiles keep the edge of a crowd or of a filter
+/// sharp.
+fn floors(levels: &[f32], rate_hz: f64, cleaning: Cleaning) -> Vec<f32> {
     let reach = (NOTCH_WIDTH_HZ / rate_hz * levels.len() as f64) as usize;
-    if depth == Depth::Gentle {
+    if cleaning == Cleaning::Gentle {
         return running_quantile(levels, reach, 0.5);
     }
     // The lower quartile finds the noise between stations that fill half the band. It is taken
@@ -137,7 +144,7 @@ fn limit_ridges(samples: &[Complex32], rate_hz: f64) -> Vec<Complex32> {
     };
     // Behind a narrow filter most of the band is far quieter than the noise that matters.
     let overall = usual(&powers(0, 7));
-    let in_bin = |bin| USUAL_OVER_LOW * sounding_quantile(&powers(bin, 2 * spectra.bins()), 0.2);
+    let in_bin = |bin| USUAL_OVER_LOW * nonsilent_quantile(&powers(bin, 2 * spectra.bins()), 0.2);
     let limits: Vec<f32> = (0..spectra.bins())
         .map(|bin| RIDGE_RATIO * overall.max(in_bin(bin)))
         .collect();
@@ -150,10 +157,10 @@ fn limit_ridges(samples: &[Complex32], rate_hz: f64) -> Vec<Complex32> {
     spectra.into_samples()
 }
 
-pub(super) fn notch(samples: &[Complex32], rate_hz: f64, depth: Depth) -> Vec<Complex32> {
+pub(super) fn notch(samples: &[Complex32], rate_hz: f64, cleaning: Cleaning) -> Vec<Complex32> {
     let mut spectra = Spectra::new(samples, NOTCH_FRAME_S * rate_hz);
     let levels = bin_levels(&spectra);
-    let floors = floors(&levels, rate_hz, depth);
+    let floors = floors(&levels, rate_hz, cleaning);
     let gains: Vec<f32> = (levels.iter().zip(&floors))
         .map(|(&level, &floor)| {
             if level > NOTCH_RATIO * floor {
@@ -163,7 +170,7 @@ pub(super) fn notch(samples: &[Complex32], rate_hz: f64, depth: Depth) -> Vec<Co
             }
         })
         .collect();
-    let cell_ratio = if depth == Depth::Deep {
+    let cell_ratio = if cleaning == Cleaning::Deep {
         CELL_RATIO
     } else {
         f32::INFINITY
@@ -179,8 +186,9 @@ pub(super) fn notch(samples: &[Complex32], rate_hz: f64, depth: Depth) -> Vec<Co
 /// The frequencies around which deep notching would take out as much as the noise in `width_hz`.
 pub(super) fn notched_hz(samples: &[Complex32], rate_hz: f64, width_hz: f64) -> Vec<f64> {
     let spectra = Spectra::new(samples, NOTCH_FRAME_S * rate_hz);
-    let (len, bin_hz) = (spectra.bins(), rate_hz / spectra.bins() as f64);
-    let floors = floors(&bin_levels(&spectra), rate_hz, Depth::Deep);
+    let len = spectra.bins();
+    let bin_hz = rate_hz / spectra.bins() as f64;
+    let floors = floors(&bin_levels(&spectra), rate_hz, Cleaning::Deep);
     let mut excess = vec![0.0; len];
     for spectrum in spectra.cells.chunks(len) {
         for ((excess, cell), floor) in excess.iter_mut().zip(spectrum).zip(&floors) {
@@ -188,10 +196,8 @@ pub(super) fn notched_hz(samples: &[Complex32], rate_hz: f64, width_hz: f64) -> 
         }
     }
     // A floor is about 0.6 of the noise's mean.
-    let (frames, width) = (
-        spectra.cells.len() / len,
-        (width_hz / bin_hz).ceil() as usize,
-    );
+    let frames = spectra.cells.len() / len;
+    let width = (width_hz / bin_hz).ceil() as usize;
     let is_loud =
         |(_, near): &(usize, &[f32])| near.iter().sum::<f32>() > (frames * width) as f32 / 0.6;
     let loud = excess.windows(width).enumerate().filter(is_loud);
@@ -209,7 +215,7 @@ fn bin_levels(spectra: &Spectra) -> Vec<f32> {
         .map(|frame| frame.iter().step_by(4).map(Complex32::norm_sqr).sum())
         .collect();
     let faint = 0.01 * usual(&powers);
-    let sounding: Vec<&[Complex32]> = frames
+    let nonsilent: Vec<&[Complex32]> = frames
         .into_iter()
         .zip(powers)
         .filter(|&(_, power)| power > faint)
@@ -219,7 +225,7 @@ fn bin_levels(spectra: &Spectra) -> Vec<f32> {
     let medians: Vec<f32> = (0..len)
         .map(|bin| {
             column.clear();
-            column.extend(sounding.iter().map(|frame| frame[bin].norm_sqr()));
+            column.extend(nonsilent.iter().map(|frame| frame[bin].norm_sqr()));
             quantile(&mut column, 0.5)
         })
         .collect();
@@ -249,7 +255,9 @@ fn level(samples: &mut [Complex32], block_len: usize) {
     // Straight lines between the blocks' middles, so that the gain does not splatter.
     let gain = |block: usize| 1f32.min(limit / medians[block.min(medians.len() - 1)]);
     for (index, block) in samples.chunks_mut(block_len).enumerate() {
-        let (before, here, after) = (gain(index.saturating_sub(1)), gain(index), gain(index + 1));
+        let before = gain(index.saturating_sub(1));
+        let here = gain(index);
+        let after = gain(index + 1);
         if before.min(here).min(after) < 1.0 {
             for (n, sample) in block.iter_mut().enumerate() {
                 let along = n as f32 / block_len as f32 - 0.5;
@@ -305,7 +313,7 @@ pub(super) mod tests {
             .enumerate()
             .map(|(n, x)| x + interference(n))
             .collect();
-        let cleaned = clean(&Scheme::new(Mode::Mfsk.design()), &heard, Depth::Gentle);
+        let cleaned = clean(&Scheme::new(Mode::Mfsk.design()), &heard, Cleaning::Gentle);
         cleaned
             .iter()
             .zip(&noise)

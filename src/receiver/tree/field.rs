@@ -18,13 +18,15 @@ use crate::dsp::fast;
 pub(super) const UNITS_PER_NAT: f32 = 128.0;
 /// Keeps the sum of a strong lead within 16 bits.
 const MAX_NATS: f32 = 7.0;
-/// A row of more choices than this has about the mean of the whole band, or of the whole time.
+/// With more choices than this, a row's mean is close to that of the whole band or the whole time,
+/// which is cheaper.
 const FEW_CHOICES: usize = 32;
 
 /// Evidence with the layout of a [`Grid`], padded in time with cells of no evidence.
 pub(super) struct Field {
-    /// With few choices there is a second plane. For two, each plane holds one choice's evidence.
-    /// For more, it holds each mean. Both are indexed by the row's first choice.
+    /// With few choices there are two planes, both indexed by a row's first choice. With two
+    /// choices, each plane holds one choice's evidence. With more, the second plane holds minus the
+    /// log of the row's mean.
     pub(super) units: Vec<i16>,
     /// Cells in a padded row.
     pub(super) stride: usize,
@@ -57,7 +59,8 @@ fn log_means(sums: &[f32], share: f32, units: &mut [i16]) {
 impl Field {
     pub(super) fn new(scheme: &Scheme, grid: &Grid, metric: &Metric, margin_s: f64) -> Self {
         let margin = (margin_s / scheme.cell_s) as usize;
-        let (rows, stride) = (grid.levels.len() / grid.cells, grid.cells + 2 * margin);
+        let rows = grid.levels.len() / grid.cells;
+        let stride = grid.cells + 2 * margin;
         let mut field = Self {
             units: vec![0; rows * stride],
             stride,
@@ -131,13 +134,15 @@ impl Field {
     fn fill_with_comb(&mut self, scheme: &Scheme, grid: &Grid, metric: &Metric) {
         let place = |choice| scheme.place(Mark { row: 0, choice });
         let tooth = |choice: usize| {
-            let (first, this) = (place(0), place(choice));
+            let first = place(0);
+            let this = place(choice);
             let rows = f64::from(this.offset_hz - first.offset_hz) / scheme.row_hz;
             let cells = f64::from(this.time_s - first.time_s) / scheme.cell_s;
             rows.round() as usize * self.stride + cells.round() as usize
         };
         self.comb = (0..scheme.choices).map(tooth).collect();
-        let (plane, by_level) = (self.units.len(), metric.log_ratios.map(to_units));
+        let plane = self.units.len();
+        let by_level = metric.log_ratios.map(to_units);
         let mut ratios = vec![1.0; plane + self.comb[scheme.choices - 1]];
         for (index, row) in grid.levels.chunks(grid.cells).enumerate() {
             let first = index * self.stride + self.margin;
@@ -258,7 +263,8 @@ impl Marks for Lookup<'_> {
 #[multiversion(targets("x86_64+avx512f+avx512bw", "x86_64+avx2"))]
 fn look_up(lookup: &Lookup<'_>, guesses: &[u32], columns: &[Column], scores: &mut [f32]) {
     let Lookup { field, scheme, .. } = *lookup;
-    let (count, mut lines) = (guesses.len().min(BATCH), [[0.0; BATCH]; 5]);
+    let count = guesses.len().min(BATCH);
+    let mut lines = [[0.0; BATCH]; 5];
     for n in 0..count {
         let line = &lookup.lines[guesses[n] as usize];
         (lines[0][n], lines[1][n]) = (line.cell, line.cells_per_s);
@@ -266,10 +272,13 @@ fn look_up(lookup: &Lookup<'_>, guesses: &[u32], columns: &[Column], scores: &mu
     }
     let [cells, cells_per_s, rows, rows_per_s, rows_per_hz] = &lines;
     let (first, next) = scheme.first_and_next_choice();
-    let (choices, stride) = (scheme.choices as u32, field.stride as i32);
+    let choices = scheme.choices as u32;
+    let stride = field.stride as i32;
     let at = |index: usize| field.units.get(index).map_or(0, |&units| i32::from(units));
-    let (mut sums, mut indices) = ([0; BATCH], [0i32; BATCH]);
-    let (mut times_s, mut chosen) = ([0.0; BATCH], [0u32; BATCH]);
+    let mut sums = [0; BATCH];
+    let mut indices = [0i32; BATCH];
+    let mut times_s = [0.0; BATCH];
+    let mut chosen = [0u32; BATCH];
     for column in columns {
         match &column.rows {
             Some(rows) => (0..count).for_each(|n| times_s[n] = scheme.row_time_s(rows[n].into())),
@@ -279,7 +288,8 @@ fn look_up(lookup: &Lookup<'_>, guesses: &[u32], columns: &[Column], scores: &mu
             true => (0..BATCH).for_each(|n| chosen[n] = u32::from(column.words[n]) & (choices - 1)),
             false => (0..count).for_each(|n| chosen[n] = u32::from(column.words[n]) % choices),
         }
-        // A comb reaches the other choices from the first.
+        // With a comb, the index is that of the first choice, and the comb gives the distance to
+        // the chosen one.
         let share = f32::from(field.comb.is_empty());
         for n in 0..BATCH {
             let choice = chosen[n] as i32 as f32 * share;
@@ -308,7 +318,7 @@ fn look_up(lookup: &Lookup<'_>, guesses: &[u32], columns: &[Column], scores: &mu
 
 #[cfg(test)]
 mod tests {
-    use super::super::clean::{Depth, tests::noise};
+    use super::super::clean::{Cleaning, tests::noise};
     use super::*;
     use crate::design::Mode;
 
@@ -333,11 +343,12 @@ mod tests {
             ("{ kind = 'slots', slots = 1024, marks = 200 }", 0.15),
         ] {
             let scheme = Scheme::new(Mode::from_design("x", text).unwrap().design());
-            let grid = Grid::measure(&scheme, &noise(), 70.0, Depth::None, &[]);
+            let grid = Grid::measure(&scheme, &noise(), 70.0, Cleaning::None, &[]);
             let metric = Metric::energy_share();
             let field = Field::new(&scheme, &grid, &metric, 3.0);
             // A tenth of a cell off the grid, so that no rounding is a tie.
-            let (cell, row) = ((60.0 / scheme.cell_s) as usize, 7);
+            let cell = (60.0 / scheme.cell_s) as usize;
+            let row = 7;
             let nudge = Track::at(0.1 * scheme.cell_s, 0.1 * scheme.row_hz);
             let track = nudge.moved([
                 cell as f64 * scheme.cell_s,
@@ -349,7 +360,8 @@ mod tests {
             let lookup = field.along(&scheme, [track].into_iter());
             for (row, word) in (0..100).zip((0..).step_by(331)) {
                 let choice = usize::from(word) % scheme.choices;
-                let (mark, mut offsets) = (Mark { row, choice }, Vec::new());
+                let mark = Mark { row, choice };
+                let mut offsets = Vec::new();
                 field.add_offsets(&scheme, &nudge, mark, &mut offsets);
                 let units = offsets
                     .iter()

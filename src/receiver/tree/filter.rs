@@ -19,7 +19,8 @@ impl Scheme<'_> {
 
     /// The noise power of one sample, from the filter's mean energy in that noise.
     pub(super) fn noise_per_sample(&self, energy: f32) -> f32 {
-        // The square of a straight ramp holds a sixth of its length less than a step would.
+        // A ramp of length R, centred on each edge, lowers the integral of the squared filter by R
+        // / 6.
         energy / ((self.mark_s - 1.0 / (3.0 * self.ramps_per_s)) * self.rate_hz) as f32
     }
 
@@ -76,9 +77,11 @@ impl Scheme<'_> {
     }
 
     fn demodulate_tones(&self, samples: &[Complex32], track: &Track) -> Vec<Complex32> {
-        let (middle, spacing_hz) = (self.choices / 2, track.tone_scale / self.mark_s);
+        let middle = self.choices / 2;
+        let spacing_hz = track.tone_scale / self.mark_s;
         let mark_len = (self.mark_s * self.rate_hz).round();
-        // One bin to a tone, or four if the outer tones would miss theirs by a thirtieth.
+        // The transform has one bin for each tone. It has four if the outer tones would otherwise
+        // be over 1/30 of a bin off.
         let miss = (spacing_hz * mark_len / self.rate_hz - 1.0).abs() * middle as f64;
         let len = mark_len as usize * if miss < 0.032 { 1 } else { 4 };
         let mut transform = Transform::forward(len);

@@ -1,7 +1,7 @@
 //! The energy of a mark at every time and frequency, relative to the background there.
 
 use super::Scheme;
-use super::clean::{Depth, usual};
+use super::clean::{Cleaning, usual};
 use super::family::Choices;
 use super::metric::{LEVELS, level_of};
 use super::outputs::each_batch;
@@ -22,8 +22,8 @@ const CLIP: f32 = 3.0;
 
 /// What a mark's matched filter reads when there is no mark.
 ///
-/// Where cleaning, cancellation or silence has removed the noise, the missing mean is added back, so that
-/// such a cell reads 1 and speaks neither for a mark nor against it.
+/// Where cleaning, cancellation or silence has removed the noise, the missing mean is added back.
+/// Such a cell then reads 1, and is no evidence for or against a mark.
 #[derive(Debug, Clone)]
 pub(super) struct Background {
     /// For each row, the reciprocal of the mean energy, and the share of it that is missing.
@@ -52,7 +52,8 @@ impl Background {
     pub(super) fn relative(&self, energy: f32, (time_s, freq_hz): (f64, f64)) -> f32 {
         let cell = (time_s * self.cells_per_s + 0.5) as isize;
         let missing = self.missing.get(cell as usize).copied().unwrap_or(1.0);
-        let (boost, kept) = (boost(missing), self.holes.kept((time_s, freq_hz)));
+        let boost = boost(missing);
+        let kept = self.holes.kept((time_s, freq_hz));
         relative(
             energy * boost,
             self.rows[self.row_at(freq_hz)],
@@ -79,7 +80,7 @@ impl Background {
             .collect();
         // Above the median, since the filter's skirts are among them.
         let across = quantile(&mut passband, 0.65);
-        // A wide station can fill most of the band, and leave a narrow frame alone.
+        // A wide station can raise most of the band, and yet miss a narrow frame's own frequency.
         across.min(1.2 * self.floor(freq_hz))
     }
 
@@ -89,8 +90,9 @@ impl Background {
     }
 }
 
-/// A time that has almost none of the usual noise may be a jammer's pause, in which a mark says far
-/// more. If it is silence instead, there is nothing to boost.
+/// The gain for a time that lacks the share m of the usual noise: 1 + 3·m⁸. A very quiet time may
+/// be a jammer's pause, in which a mark is much stronger evidence. If it is silence, the gain does
+/// no harm.
 #[inline]
 fn boost(missing: f32) -> f32 {
     let fourth = (missing * missing) * (missing * missing);
@@ -120,7 +122,7 @@ impl Grid {
         scheme: &Scheme,
         samples: &[Complex32],
         reach_hz: f64,
-        depth: Depth,
+        cleaning: Cleaning,
         cancelled: &[&Hole],
     ) -> Self {
         let half_rows = ((reach_hz / scheme.row_hz).ceil() as usize).min(scheme.fft_len / 2 - 1);
@@ -137,10 +139,12 @@ impl Grid {
             .step_by(stride)
             .filter(|&n| missing[n] == 0.0)
             .collect();
-        let mut holes = Holes::new(scheme.mesh(), 2 * half_rows + 1, cells);
-        cancelled.iter().for_each(|hole| holes.dig(hole));
+        let mut holes = Holes::new(scheme.resolution(), 2 * half_rows + 1, cells);
+        cancelled.iter().for_each(|hole| holes.add(hole));
         let mean = |(row, energies): (usize, &[f32])| {
-            // By the root, since a hole holds what is left of its frame in place of some of the noise.
+            // The mean is corrected for the noise that holes have removed. A cell that keeps the
+            // share k of its noise counts as √k rather than k, because the remains of the cancelled
+            // frame partly refill it.
             let kept = |kept: &[f32]| {
                 intact.iter().map(|&n| kept[n].sqrt()).sum::<f32>() / intact.len().max(1) as f32
             };
@@ -149,17 +153,18 @@ impl Grid {
         };
         let means: Vec<f32> = energies.chunks(cells).enumerate().map(mean).collect();
         // Deep cleaning leaves nothing above the noise, and may have emptied half the rows.
-        let share = if depth == Depth::Deep { 0.7 } else { 0.5 };
+        let share = if cleaning == Cleaning::Deep { 0.7 } else { 0.5 };
         let floors = running_quantile(&means, (FLOOR_REACH_HZ / scheme.row_hz) as usize, share);
         let rows: Vec<(f32, f32)> = (means.iter().zip(&floors))
             .map(|(&mean, &floor)| {
-                let level = if !depth.notches() {
-                    // A narrow frame is itself much of its rows' means.
+                let level = if !cleaning.notches() {
+                    // A narrow frame would raise the means of its own rows.
                     floor
                 } else if mean > floor / QUIET_SHARE {
                     mean
                 } else {
-                    // Between the two, since a row's own mean is a noisy estimate.
+                    // Halfway between the row's mean and the floor, since the mean alone is a noisy
+                    // estimate.
                     floor.max((mean + floor) / 2.0)
                 };
                 (1.0 / level, shortfall(mean, floor))
@@ -170,7 +175,8 @@ impl Grid {
         let mut histogram = [0; LEVELS];
         let whole = vec![1.0; cells];
         for (index, (energies, &row)) in energies.chunks(cells).zip(&rows).enumerate() {
-            let (first, kept) = (levels.len(), holes.row(index).unwrap_or(&whole));
+            let first = levels.len();
+            let kept = holes.row(index).unwrap_or(&whole);
             let cells = energies.iter().zip(&missing).zip(kept);
             levels.extend(cells.map(|((&e, &m), &k)| {
                 level_of(relative(e * boost(m), row, (1.0 - m) * boost(m) * k))
@@ -229,7 +235,8 @@ fn energies(scheme: &Scheme, samples: &[Complex32], half_rows: usize, cells: usi
 
 /// For each time, the mean of the band's log energies. A few loud cells hardly move it.
 fn log_means(energies: &[f32], cells: usize) -> Vec<f32> {
-    let (mut means, share) = (vec![0.0; cells], cells as f32 / energies.len() as f32);
+    let mut means = vec![0.0; cells];
+    let share = cells as f32 / energies.len() as f32;
     for row in energies.chunks(cells) {
         (means.iter_mut().zip(row)).for_each(|(mean, &energy)| *mean += share * rough_log2(energy));
     }
@@ -247,8 +254,9 @@ fn missing_in_time(log_means: &[f32], block_len: usize) -> Vec<f32> {
         .collect()
 }
 
-/// Tones in step leave the cells between them empty once a step, which shows as a beat in the log
-/// energy. It is taken in short runs, to allow for a clock error.
+/// Whether the band is full of tones that change together at our symbol rate. Such tones leave the
+/// cells between them empty once a step, so the mean log energy oscillates at that rate. The
+/// oscillation is measured in short runs, to allow for a clock error.
 fn is_in_step(log_means: &[f32], steps_per_cell: f64) -> bool {
     const RUN_STEPS: f64 = 16.0;
     /// In octaves. Off-air recordings reach 0.015, and 40 streams of `mfsk2`'s tones 0.08.
@@ -333,7 +341,8 @@ mod tests {
             ));
         }
         let track = Track::at(57.123, -31.7).moved([0.0, 0.0, 0.2, 2.0]);
-        let (outputs, places) = (scheme.demodulate(&samples, &track), scheme.every_place());
+        let outputs = scheme.demodulate(&samples, &track);
+        let places = scheme.every_place();
         for index in [0, 77, 1234, 4000].map(|index| index % places.len()) {
             let at = track.locate(places[index]);
             assert!(agree(
@@ -366,7 +375,7 @@ mod tests {
             &Scheme::new(Mode::Mfsk.design()),
             &samples,
             50.0,
-            Depth::Gentle,
+            Cleaning::Gentle,
             &[],
         )
         .background;

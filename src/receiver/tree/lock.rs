@@ -15,7 +15,7 @@ const LANES: usize = 16;
 // Each step is half the width of the peak, so that a lead between the guesses loses about 0.8 dB.
 const FREQ_STEP_HZ: f64 = 0.5 / FRAME_S;
 const DRIFT_STEP_HZ: f64 = 3.5 / FRAME_S;
-/// In cycles of the signal's width.
+/// The step in delay, times the signal's width in hertz.
 const DELAY_STEP: f64 = 0.444;
 
 /// How a frame differs from the track on which its lead was read.
@@ -27,15 +27,15 @@ pub(super) struct Offset {
 }
 
 impl Offset {
-    /// The same, so many steps higher.
+    /// This offset with its frequency set to a number of steps.
     fn tuned(self, steps: isize) -> Self {
         let freq_hz = steps as f64 * FREQ_STEP_HZ;
         Self { freq_hz, ..self }
     }
 
-    /// What undoes its turn of the mark at `place`.
+    /// The phasor that removes this offset's phase error from the mark at `place`.
     #[inline]
-    fn undoing(&self, place: &Place) -> Complex32 {
+    fn correction(&self, place: &Place) -> Complex32 {
         let time_s = f64::from(place.time_s);
         let freq_hz = self.freq_hz + self.drift_hz * time_s / (2.0 * FRAME_S);
         phasor(self.later_s * f64::from(place.offset_hz) - freq_hz * time_s)
@@ -45,21 +45,23 @@ impl Offset {
 /// Every offset within one cell of the grid.
 pub(super) struct Locks<'a> {
     lead: &'a [Place],
-    /// Each delay and drift, with what undoes it at every mark.
-    shapes: Vec<(Offset, Vec<Complex32>)>,
-    /// The same for each frequency from zero up, two at a time. Those below zero take the conjugates.
+    /// Each delay and drift, with its correction at every mark.
+    templates: Vec<(Offset, Vec<Complex32>)>,
+    /// The corrections for each frequency from zero up, two at a time. Those below zero are their
+    /// conjugates.
     freqs: Vec<Vec<[Complex32; 2]>>,
 }
 
 impl<'a> Locks<'a> {
-    /// With a `max_drift_hz` over zero, every drift up to that is tried, but for none at all.
+    /// If `max_drift_hz` is zero, only zero drift is tried. Otherwise every other drift up to it
+    /// is.
     pub(super) fn new(scheme: &Scheme, lead: &'a [Place], max_drift_hz: f64) -> Self {
         let steps = |reach: f64, step: f64| {
             let count = (reach / step - 0.5).ceil().max(0.0) as i32;
             (-count..=count).map(move |n| f64::from(n) * step)
         };
         let reach_s = scheme.family.coherent_delay_cells * scheme.cell_s;
-        let mut shapes = Vec::new();
+        let mut templates = Vec::new();
         for later_s in steps(reach_s, DELAY_STEP / scheme.width_hz) {
             let drifts_hz = steps(max_drift_hz, DRIFT_STEP_HZ);
             for drift_hz in drifts_hz.filter(|&drift_hz| (drift_hz == 0.0) == (max_drift_hz == 0.0))
@@ -69,9 +71,9 @@ impl<'a> Locks<'a> {
                     later_s,
                     drift_hz,
                 };
-                shapes.push((
+                templates.push((
                     offset,
-                    lead.iter().map(|place| offset.undoing(place)).collect(),
+                    lead.iter().map(|place| offset.correction(place)).collect(),
                 ));
             }
         }
@@ -79,20 +81,20 @@ impl<'a> Locks<'a> {
             let at = |index| Offset::default().tuned(index as isize);
             let offsets = [at(2 * index), at(2 * index + 1)];
             lead.iter()
-                .map(|place| offsets.map(|offset| offset.undoing(place)))
+                .map(|place| offsets.map(|offset| offset.correction(place)))
                 .collect()
         };
         let pairs = steps(scheme.row_hz / 2.0, FREQ_STEP_HZ).count() / 4 + 1;
         Self {
             lead,
-            shapes,
+            templates,
             freqs: (0..pairs).map(pair).collect(),
         }
     }
 
-    /// The products that one lead takes.
+    /// The multiplications that one lead takes.
     pub(super) fn work(&self) -> usize {
-        self.shapes.len() * 2 * self.freqs.len() * self.lead.len()
+        self.templates.len() * 2 * self.freqs.len() * self.lead.len()
     }
 
     /// Every offset at which the squared sum of a lead's marks is over `least`, with that sum and the
@@ -106,16 +108,17 @@ impl<'a> Locks<'a> {
                 })
             };
             let marks: Vec<_> = (0..self.lead.len()).map(across).collect();
-            scan(self, &marks, least, &mut |shape, freq, [even, odd]| {
+            scan(self, &marks, least, &mut |template, freq, [even, odd]| {
                 for lane in 0..leads.len() {
-                    let (even, odd) = (even.lane(lane), odd.lane(lane) * Complex32::I);
+                    let even = even.lane(lane);
+                    let odd = odd.lane(lane) * Complex32::I;
                     let both = [(freq as isize, even + odd), (-(freq as isize), even - odd)];
                     for (steps, sum) in both.into_iter().take(freq + 1) {
                         if sum.norm_sqr() > least {
                             found.push((
                                 sum.norm_sqr(),
                                 first + lane,
-                                self.shapes[shape].0.tuned(steps),
+                                self.templates[template].0.tuned(steps),
                             ));
                         }
                     }
@@ -139,7 +142,8 @@ fn add(sums: Sums, mark: &ComplexLanes<LANES>, turn: Complex32, is_fused: bool) 
             false => sum + part * by,
         }
     }
-    let ([even, odd], ComplexLanes { re, im }) = (sums, *mark);
+    let [even, odd] = sums;
+    let ComplexLanes { re, im } = *mark;
     [
         ComplexLanes {
             re: one(even.re, re, turn.re, is_fused),
@@ -164,7 +168,7 @@ fn is_over([even, odd]: Sums, least: f32) -> bool {
         .fold(false, |any, &power| any | (power > least))
 }
 
-/// Shows `visit` each shape and frequency at which some lane is over `least`.
+/// Calls `visit` with each template and frequency at which some lane is over `least`.
 #[multiversion(targets("x86_64+avx512f+fma", "x86_64+avx2+fma"))]
 fn scan(
     locks: &Locks<'_>,
@@ -174,12 +178,13 @@ fn scan(
 ) {
     let is_fused = multiversion::target::target_cfg_f!(target_feature = "fma");
     let mut turned = marks.to_vec();
-    for (shape, (_, turns)) in locks.shapes.iter().enumerate() {
+    for (template, (_, turns)) in locks.templates.iter().enumerate() {
         for ((turned, mark), turn) in turned.iter_mut().zip(marks).zip(turns) {
             *black_box(turned) = mark.turned(*turn);
         }
         for (pair, turns) in locks.freqs.iter().enumerate() {
-            let (mut first, mut second) = ([ComplexLanes::ZERO; 2], [ComplexLanes::ZERO; 2]);
+            let mut first = [ComplexLanes::ZERO; 2];
+            let mut second = [ComplexLanes::ZERO; 2];
             for (mark, turns) in turned.iter().zip(turns) {
                 (first, second) = (
                     add(first, mark, turns[0], is_fused),
@@ -188,10 +193,10 @@ fn scan(
             }
             let (first, second) = black_box((first, second));
             if is_over(first, least) {
-                visit(shape, 2 * pair, &first);
+                visit(template, 2 * pair, &first);
             }
             if is_over(second, least) {
-                visit(shape, 2 * pair + 1, &second);
+                visit(template, 2 * pair + 1, &second);
             }
         }
     }
@@ -212,19 +217,17 @@ mod tests {
         let locks = Locks::new(&scheme, &places, 0.07);
         let noise = super::super::clean::tests::noise();
         let leads: Vec<Vec<Complex32>> = noise.chunks(20).take(19).map(Vec::from).collect();
-        let (found, reach) = (
-            locks.over(&leads, LEAST),
-            2 * locks.freqs.len() as isize - 1,
-        );
+        let found = locks.over(&leads, LEAST);
+        let reach = 2 * locks.freqs.len() as isize - 1;
         assert!(found.len() > 20);
         for (index, lead) in leads.iter().enumerate() {
-            for offset in (locks.shapes.iter())
-                .flat_map(|(shape, _)| (-reach..=reach).map(|n| shape.tuned(n)))
+            for offset in (locks.templates.iter())
+                .flat_map(|(template, _)| (-reach..=reach).map(|n| template.tuned(n)))
             {
                 let terms = lead
                     .iter()
                     .zip(&places)
-                    .map(|(mark, place)| mark * offset.undoing(place));
+                    .map(|(mark, place)| mark * offset.correction(place));
                 let power = terms.sum::<Complex32>().norm_sqr();
                 let mut own = found.iter().filter(|hit| (hit.1, hit.2) == (index, offset));
                 match (own.next(), own.next()) {

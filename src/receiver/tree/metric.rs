@@ -35,24 +35,25 @@ impl Metric {
         }
     }
 
-    /// For strong frames: a mark is as likely as its share of the energy. It has no scale,
-    /// so it works at any level and ranks the strongest frame of a crowd first.
+    /// For strong frames: a cell's likelihood is proportional to its energy. That has no scale, so
+    /// it works at any level, and it ranks the strongest frame of a crowd first.
     pub(super) fn energy_share() -> Self {
         Self::new(|energy| 0.3 + energy)
     }
 
-    /// For a weak frame among undecodable tones in step with it. Most of its cells are empty, and
-    /// a loud one is more often two of those tones than a mark.
+    /// For a weak frame under a jammer that sends random tones at our symbol rate. A loud cell is
+    /// then more often two of those tones than a mark, so it is trusted less.
     pub(super) fn among_tones() -> Self {
         // Worth 0.5 dB there. The optimum is broad.
         Self::new(|energy| (0.1 + energy).powf(0.8))
     }
 
-    /// For frames whose marks are about `snr` times the background, which is modelled from
-    /// `histogram`. Loud cells that are common in it count for nothing.
+    /// For frames whose marks are about `snr` times the background. The background is a mixture
+    /// fitted to `histogram`, so a loud cell is evidence only if such cells are rare.
     pub(super) fn fitted(histogram: &[u32; LEVELS], snr: f64) -> Self {
         let background = fit_mixture(histogram);
-        // A steady, a fading and a much stronger mark; and one that was lost.
+        // The density of a mark's energy: a mixture of a steady mark, a fading one, a much stronger
+        // one and one that was lost.
         let with_mark = |energy: f64, mean: f64| {
             0.5 * rician(energy, mean, snr)
                 + 0.44 * exponential(energy, mean + 1.2 * snr)

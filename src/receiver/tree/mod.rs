@@ -29,7 +29,7 @@ mod scheme;
 mod steady;
 mod verify;
 
-use clean::Depth;
+use clean::Cleaning;
 use family::Family;
 use passes::{STRONG_OVERHANG_S, Searcher};
 use residual::Residual;
@@ -59,17 +59,18 @@ pub(super) fn receive(design: &Design, baseband: &[Complex32], search: &Search) 
     }
     // Scaled, so that no sum of powers leaves the range of a float.
     let samples: Vec<Complex32> = baseband.iter().map(|sample| sample / peak).collect();
-    let depths = if !search.runs(Stage::Clean) {
-        [Depth::None; 2]
+    let cleanings = if !search.runs(Stage::Clean) {
+        [Cleaning::None; 2]
     } else if scheme.resembles_interference() {
-        [Depth::None, Depth::Brief]
+        [Cleaning::None, Cleaning::Brief]
     } else {
-        [Depth::Gentle, Depth::Deep]
+        [Cleaning::Gentle, Cleaning::Deep]
     };
-    let residual = Residual::new(&scheme, &samples, search, depths);
+    let residual = Residual::new(&scheme, &samples, search, cleanings);
     let mut searcher = Searcher::new(&scheme, residual, search, duration_s);
     // One frame alone has nothing to gain from a refit.
-    let (mut rounds, mut refitted) = (0, 1);
+    let mut rounds = 0;
+    let mut refitted = 1;
     loop {
         let grid = searcher.residual.survey();
         rounds += 1;

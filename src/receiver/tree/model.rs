@@ -1,7 +1,7 @@
 //! The gain of a decoded frame's path, from its replica's correlation with the samples.
 //!
-//! A model that follows every wiggle leaves least of its frame, and takes most of the frames beside
-//! it. So the narrowest one that explains the frame is used.
+//! A wideband model leaves the least of its own frame, but also removes the most of other frames.
+//! So the narrowest one that explains the frame is used.
 
 use super::{Scheme, Sighting};
 use crate::dsp::gain::{Piece, gains, slow_gains, unexplained};
@@ -11,18 +11,19 @@ use crate::receiver::holes::Hole;
 /// About 7 s of pieces, in which a warm-up moves the frequency by less than a usual path's spread.
 const WINDOW_PIECES: usize = 32;
 
-/// A gain for each piece, and what subtracting by them takes besides the frame.
+/// A gain for each piece, and the hole that subtracting the frame leaves in the noise.
 #[derive(Debug, Default)]
-pub(super) struct Model {
+pub(super) struct GainModel {
     pub(super) gains: Vec<Complex32>,
     pub(super) hole: Hole,
 }
 
-impl Model {
+impl GainModel {
     /// `noise` is the power of one sample of everything else.
     pub(super) fn fit(scheme: &Scheme, sighting: &Sighting, pieces: &[Piece], noise: f32) -> Self {
         if !scheme.family.has_doppler_spectrum {
-            let (gains, hole) = (gains(pieces, noise), Hole::default());
+            let gains = gains(pieces, noise);
+            let hole = Hole::default();
             return Self { gains, hole };
         }
         let piece_s = scheme.mark_s / (pieces.len() / scheme.rows) as f64;
@@ -35,8 +36,11 @@ impl Model {
             |piece: &Piece| (piece.energy > 0.5 * piece_len).then(|| piece.product / piece.energy);
         let readings: Vec<Option<Complex32>> = pieces.iter().map(reading).collect();
         let fading = doppler::filter(&readings, noise / piece_len, WINDOW_PIECES, 0.5);
-        // Stein's estimate of the error on fresh samples, which a prediction's error already is.
-        let (left, share) = (unexplained(&pieces, &fading.gains), fading.share());
+        // The two models are compared by their error on fresh samples. For the Doppler filter that
+        // is Stein's estimate: residual + 2 × share of noise passed × noise. The slow gains are
+        // predicted from the other pieces, so their residual needs no correction.
+        let left = unexplained(&pieces, &fading.gains);
+        let share = fading.share();
         let heard = readings.iter().flatten().count() as f32;
         let white = (left / (1.0 - share).max(0.1)).max(noise * heard);
         let (error, gains) = slow_gains(&pieces);
@@ -47,7 +51,12 @@ impl Model {
         let marks = places.into_iter().map(|place| sighting.track.locate(place));
         let step_hz = 1.0 / (piece_s * WINDOW_PIECES as f64);
         Self {
-            hole: Hole::new(scheme.mesh(), marks.collect(), &fading.response, step_hz),
+            hole: Hole::new(
+                scheme.resolution(),
+                marks.collect(),
+                &fading.response,
+                step_hz,
+            ),
             gains: fading.gains,
         }
     }
@@ -59,10 +68,8 @@ impl Model {
 fn leave_out_shared_lead(scheme: &Scheme, sighting: &Sighting, pieces: &mut [Piece]) -> usize {
     /// Rayleigh fading alone takes a lead of 20 marks this far above the rest 3% of the time.
     const TOO_LOUD: f32 = 1.6;
-    let (lead, parts) = (
-        scheme.lead(sighting.payload.length(), usize::MAX),
-        pieces.len() / scheme.rows,
-    );
+    let lead = scheme.lead(sighting.payload.length(), usize::MAX);
+    let parts = pieces.len() / scheme.rows;
     let indices = || {
         let firsts = lead
             .iter()

@@ -11,8 +11,8 @@ use crate::dsp::fft::{Transform, wrap};
 /// Cells transformed at a time, so that each row of a grid is written a cache line at a time.
 const BATCH: usize = 16;
 
-/// Shows `visit` the first cell of each batch of `cells`, and the spectra of that batch's marks.
-/// Returns how long before a mark's middle the phase of its spectrum is taken.
+/// Calls `visit` with the first cell of each batch of `cells`, and the spectra of that batch's
+/// marks. Returns the time from a spectrum's phase reference to the middle of its mark.
 pub(super) fn each_batch(
     scheme: &Scheme,
     samples: &[Complex32],
@@ -66,7 +66,8 @@ impl Outputs {
     ) -> Self {
         let cell =
             |time_s: f64| ((time_s / scheme.cell_s) as usize).min(samples.len() / scheme.hop);
-        let (cells, rows) = (cell(times_s.start)..cell(times_s.end), background.rows());
+        let cells = cell(times_s.start)..cell(times_s.end);
+        let rows = background.rows();
         let source = |row: usize| {
             let bin = row as isize - (rows / 2) as isize;
             (
@@ -115,7 +116,7 @@ impl Outputs {
 
 #[cfg(test)]
 mod tests {
-    use super::super::clean::{Depth, tests::noise};
+    use super::super::clean::{Cleaning, tests::noise};
     use super::super::grid::Grid;
     use super::*;
     use crate::design::Mode;
@@ -123,7 +124,7 @@ mod tests {
     #[test]
     fn a_tone_between_the_cells_has_the_phase_that_the_matched_filter_gives() {
         let scheme = Scheme::new(Mode::Mfsk.design());
-        let background = Grid::measure(&scheme, &noise(), 60.0, Depth::None, &[]).background;
+        let background = Grid::measure(&scheme, &noise(), 60.0, Cleaning::None, &[]).background;
         for at in [(31.234, -47.11), (90.05, 12.93)] {
             let tone = |n: i32| phasor(at.1 * f64::from(n) / scheme.rate_hz);
             let samples: Vec<Complex32> = (0..45_000).map(tone).collect();

@@ -40,8 +40,8 @@ impl Phasors {
         )
     }
 
-    /// Each piece against those just before it. The first unknown is the replica's error of
-    /// frequency, and there is no second.
+    /// Each piece times the conjugates of those just before it. The first unknown is the replica's
+    /// error of frequency, and the second is unused.
     pub(super) fn of_nearby_pairs(pieces: &[Piece]) -> Self {
         /// A path with 1 Hz of spread keeps most of its phase for this long.
         const NEAR_S: f32 = 0.35;
@@ -100,7 +100,8 @@ impl Phasors {
 
     /// The best point near `from`, which must be within about `steps` of it.
     pub(super) fn polish(&self, from: [f64; 2], steps: [f64; 2]) -> Fit {
-        // The second unknown moves about its weighted mean, so that the two do not interact.
+        // A step in the second unknown also moves the first, by their regression slope, so that the
+        // two axes of the climb are uncorrelated.
         let dot = |i: usize, j: usize| self.0.iter().map(|(_, s)| s[i] * s[j]).sum::<f64>();
         let lean = dot(0, 1) / dot(0, 0);
         let moved = |[a, b]: [f64; 2]| [from[0] + a - lean * b, from[1] + b];
@@ -160,7 +161,8 @@ mod tests {
 
     #[test]
     fn the_search_finds_a_carrier_and_its_drift() {
-        let (freq_hz, drift_hz) = (-1.234, 2.5);
+        let freq_hz = -1.234;
+        let drift_hz = 2.5;
         let piece = |n: i32| {
             let time_s = f64::from(n * n % 1009) / 1009.0 * FRAME_S - FRAME_S / 2.0;
             let product = phasor((freq_hz + drift_hz * time_s / (2.0 * FRAME_S)) * time_s);

@@ -34,7 +34,8 @@ pub(super) fn refine(
         places.iter().zip(&scales).map(of_mark).sum()
     };
     // Each step moves the marks by about a tenth of their length or bandwidth.
-    let (time_s, freq_hz) = (0.1 * scheme.mark_s, 0.12 / scheme.mark_s);
+    let time_s = 0.1 * scheme.mark_s;
+    let freq_hz = 0.12 / scheme.mark_s;
     let drift_hz = scheme.family.drift_step * freq_hz;
     let steps = [time_s, freq_hz, 1.7 * time_s, drift_hz];
     let track = track.moved(climb(steps, effort(sweeps), &|step| {

@@ -1,9 +1,9 @@
 //! The decoded frames, and the samples that are left without them.
 
-use super::cancel::Frame;
-use super::clean::{Depth, clean, notch, notched_hz};
+use super::cancel::TreeFit;
+use super::clean::{Cleaning, clean, notch, notched_hz};
 use super::grid::{Background, Grid};
-use super::verify::Known;
+use super::verify::KnownFrame;
 use super::{Scheme, Sighting, Stage};
 use crate::dsp::{Complex32, energy};
 use crate::receiver::quiet::check_snr;
@@ -31,7 +31,7 @@ pub(super) struct Residual<'a> {
     /// The farthest from 0 Hz that any mark is looked for.
     reach_hz: f64,
     /// The cleaning for strong frames, and for weak ones.
-    depths: [Depth; 2],
+    cleanings: [Cleaning; 2],
     /// Where the notches are, once a narrow design has begun to use them.
     notched_hz: Option<Vec<f64>>,
     cancels: bool,
@@ -39,7 +39,7 @@ pub(super) struct Residual<'a> {
     raw: Vec<Complex32>,
     /// Gently cleaned at the last survey, and less the frames found since.
     pub(super) cleaned: Vec<Complex32>,
-    pub(super) frames: Vec<Frame<'a>>,
+    pub(super) frames: Vec<TreeFit<'a>>,
 }
 
 impl<'a> Residual<'a> {
@@ -47,7 +47,7 @@ impl<'a> Residual<'a> {
         scheme: &'a Scheme,
         samples: &'a [Complex32],
         search: &Search,
-        depths: [Depth; 2],
+        cleanings: [Cleaning; 2],
     ) -> Self {
         let tones_hz = scheme.reach_hz / (1.0 - search.max_clock);
         let drift_hz = search.settings.drift_hz / 2.0;
@@ -56,7 +56,7 @@ impl<'a> Residual<'a> {
             original: samples,
             reach_hz: (search.half_span_hz + tones_hz + drift_hz + 3.0 * scheme.row_hz)
                 .max(LEAST_REACH_HZ),
-            depths,
+            cleanings,
             notched_hz: None,
             cancels: search.runs(Stage::Cancel),
             heeds_holes: search.runs(Stage::Cancel) && search.runs(Stage::Holes),
@@ -68,10 +68,12 @@ impl<'a> Residual<'a> {
 
     /// Refits the frames that were fitted amid more interference, and measures what is left.
     pub(super) fn survey(&mut self) -> Grid {
-        let (scheme, depth, mut refits) = (self.scheme, self.depths[0], 0);
+        let scheme = self.scheme;
+        let cleaning = self.cleanings[0];
+        let mut refits = 0;
         loop {
-            self.cleaned = clean(scheme, &self.raw, depth);
-            let grid = self.measure(&self.cleaned, depth);
+            self.cleaned = clean(scheme, &self.raw, cleaning);
+            let grid = self.measure(&self.cleaned, cleaning);
             let mut stale = self
                 .frames
                 .iter_mut()
@@ -87,10 +89,10 @@ impl<'a> Residual<'a> {
         }
     }
 
-    fn measure(&self, samples: &[Complex32], depth: Depth) -> Grid {
+    fn measure(&self, samples: &[Complex32], cleaning: Cleaning) -> Grid {
         let frames = self.frames.iter().filter(|_| self.heeds_holes);
         let holes: Vec<_> = frames.map(|frame| &frame.model.hole).collect();
-        Grid::measure(self.scheme, samples, self.reach_hz, depth, &holes)
+        Grid::measure(self.scheme, samples, self.reach_hz, cleaning, &holes)
     }
 
     /// Fits every frame's gain again, now that those found after it are gone.
@@ -102,7 +104,7 @@ impl<'a> Residual<'a> {
         }
     }
 
-    /// The same with their tracks, which takes several times as long.
+    /// Fits every frame's track as well as its gain, which takes several times as long.
     pub(super) fn refit_tracks(&mut self, background: &Background) {
         for frame in self.frames.iter_mut().filter(|_| self.cancels) {
             frame.subtract(&mut self.raw, &mut self.cleaned, background);
@@ -111,25 +113,26 @@ impl<'a> Residual<'a> {
 
     /// The deeply cleaned samples and their grid, unless they are much the same as the gentle.
     pub(super) fn survey_deeply(&self) -> Option<(Vec<Complex32>, Grid)> {
-        let deep = clean(self.scheme, &self.raw, self.depths[1]);
+        let deep = clean(self.scheme, &self.raw, self.cleanings[1]);
         let differs = energy(&deep) < UNCHANGED_SHARE * energy(&self.cleaned);
         differs
-            .then(|| self.measure(&deep, self.depths[1]))
+            .then(|| self.measure(&deep, self.cleanings[1]))
             .map(|grid| (deep, grid))
     }
 
-    /// Once no more narrow frames appear, what is still narrow and loud is interference.
-    /// Returns whether there is any, which later surveys then notch.
+    /// Turns on the notch for a narrow design. Call it once no more frames appear, since whatever
+    /// is still narrow and loud is then interference. Returns whether there is any.
     pub(super) fn start_notching(&mut self) -> bool {
-        if self.depths[1] != Depth::Brief {
+        if self.cleanings[1] != Cleaning::Brief {
             return false;
         }
-        self.depths = [Depth::Gentle, Depth::Deep];
+        self.cleanings = [Cleaning::Gentle, Cleaning::Deep];
         let notched = notched_hz(&self.raw, self.scheme.rate_hz, 1.0 / self.scheme.mark_s);
         !self.notched_hz.insert(notched).is_empty()
     }
 
-    /// Whether a frame at this frequency may be there to find. Notching changes nothing far from a notch.
+    /// Whether this frequency is worth searching. Once the notch is on, only those near a notch
+    /// are, since nothing else has changed.
     pub(super) fn may_hide(&self, freq_hz: f64) -> bool {
         let reach_hz = self.scheme.reach_hz + 2.0 / self.scheme.mark_s;
         let is_near = |notch_hz: &f64| (notch_hz - freq_hz).abs() < reach_hz;
@@ -138,13 +141,15 @@ impl<'a> Residual<'a> {
 
     /// Adds a frame that was found in `view`. `locked` says that its track was found by phase.
     pub(super) fn subtract(&mut self, sighting: Sighting, view: View, locked: bool) {
-        // Under heavy interference that only deep cleaning removes, a fit would follow that instead.
+        // If only deep cleaning removes most of the interference, the fit must use the deeply
+        // cleaned samples, or it would follow the interference.
         let deep = view
             .deep
             .filter(|(deep, _)| energy(deep) < 0.7 * energy(&self.cleaned));
         let samples = deep.map_or(self.cleaned.as_slice(), |(samples, _)| samples);
-        let mut frame = Frame::new(self.scheme, sighting, samples, locked);
-        let (raw, cleaned) = (&mut self.raw, &mut self.cleaned);
+        let mut frame = TreeFit::new(self.scheme, sighting, samples, locked);
+        let raw = &mut self.raw;
+        let cleaned = &mut self.cleaned;
         match deep {
             Some((deep, background)) => frame.subtract_as_in(deep, background, [raw, cleaned]),
             None => frame.subtract(raw, cleaned, view.gentle),
@@ -155,10 +160,10 @@ impl<'a> Residual<'a> {
         self.frames.push(frame);
     }
 
-    pub(super) fn known(&self) -> Vec<Known> {
+    pub(super) fn known(&self) -> Vec<KnownFrame> {
         self.frames
             .iter()
-            .map(|frame| Known {
+            .map(|frame| KnownFrame {
                 sighting: frame.sighting,
                 energy: frame.energy,
             })
@@ -166,9 +171,10 @@ impl<'a> Residual<'a> {
     }
 
     pub(super) fn detections(&self, background: &Background) -> Vec<Detection> {
-        let detection = |frame: &Frame| {
-            let is_twin = |other: &&Frame| {
-                let (this, that) = (&frame.found, &other.found);
+        let detection = |frame: &TreeFit| {
+            let is_twin = |other: &&TreeFit| {
+                let this = &frame.found;
+                let that = &other.found;
                 this.payload != that.payload
                     && this.branches_from(that)
                     && self.scheme.overlap(&this.track, &that.track)
@@ -177,7 +183,7 @@ impl<'a> Residual<'a> {
                 .frames
                 .iter()
                 .filter(is_twin)
-                .collect::<Vec<&Frame>>()
+                .collect::<Vec<&TreeFit>>()
                 .as_slice()
             {
                 [] => frame.detection(background),
@@ -187,11 +193,13 @@ impl<'a> Residual<'a> {
         if self.frames.is_empty() {
             return Vec::new();
         }
-        // Steady interference is the notch's business, and is no reason for doubt. But the notch
-        // would also take whatever the fit has missed of a narrow frame.
-        let (scheme, mut residual) = (self.scheme, self.raw.clone());
+        // Steady interference does not make an SNR unreliable, so it is notched before the check. A
+        // narrow design is not notched, since that would also remove what the fit has left of its
+        // frame.
+        let scheme = self.scheme;
+        let mut residual = self.raw.clone();
         if !scheme.resembles_interference() {
-            residual = notch(&residual, scheme.rate_hz, Depth::Gentle);
+            residual = notch(&residual, scheme.rate_hz, Cleaning::Gentle);
         }
         let parts = self.original.iter().zip(&self.raw).zip(&residual);
         let heard: Vec<Complex32> = parts

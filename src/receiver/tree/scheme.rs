@@ -8,10 +8,10 @@ use crate::design::marks::Mark;
 use crate::design::{Design, FRAME_S};
 use crate::dsp::{AUDIO_RATE_HZ, Baseband, DECIMATIONS};
 use crate::message::{FrameLength, Payload};
-use crate::receiver::holes::Mesh;
+use crate::receiver::holes::Resolution;
 use crate::receiver::search::MAX_HALF_SPAN_HZ;
 
-/// Where a mark lies in a faultless frame.
+/// Where a mark lies in a frame with no clock error or drift.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Place {
     /// Of the mark's middle, from the middle of the frame.
@@ -23,7 +23,8 @@ impl Track {
     /// The time and frequency at which a mark arrives.
     #[inline]
     pub(super) fn locate(&self, place: Place) -> (f64, f64) {
-        let (time_s, offset_hz) = (f64::from(place.time_s), f64::from(place.offset_hz));
+        let time_s = f64::from(place.time_s);
+        let offset_hz = f64::from(place.offset_hz);
         (
             self.middle_s + self.stretch() * time_s,
             self.freq_hz + self.drift_hz * time_s * (1.0 / FRAME_S) + self.tone_scale * offset_hz,
@@ -58,19 +59,21 @@ pub(super) struct Scheme<'a> {
     choice: Place,
 }
 
-/// Audio samples for each baseband sample: as many as leave the signal, and two lobes of a mark's
-/// spectrum on each side, in the flat part of the band.
+/// Audio samples for each baseband sample. It is the largest decimation whose flat passband holds
+/// the span, the signal and two lobes of a mark's spectrum on each side.
 pub(in crate::receiver) fn decimation(design: &Design) -> usize {
     let reach_hz = (design.lattice.tones as f64 / 2.0 + 2.0) / design.step_s();
     let most = Baseband::FLAT_SHARE * AUDIO_RATE_HZ / (MAX_HALF_SPAN_HZ + reach_hz);
-    // Those with a factor of 9 are the exact receiver's. Fewer rates let more modes share a band.
+    // Decimations with a factor of 9 are left to the exact receiver, so that more modes share one
+    // rate.
     let mut usable = DECIMATIONS.into_iter().filter(|n| !n.is_multiple_of(9));
     usable.find(|&n| n as f64 <= most).unwrap_or(3)
 }
 
 impl<'a> Scheme<'a> {
     pub(super) fn new(design: &'a Design) -> Self {
-        let (lattice, mark_s) = (&design.lattice, design.step_s());
+        let lattice = &design.lattice;
+        let mark_s = design.step_s();
         let rate_hz = AUDIO_RATE_HZ / decimation(design) as f64;
         let family = Family::of(design);
         let mark_len = mark_s * rate_hz;
@@ -113,8 +116,8 @@ impl<'a> Scheme<'a> {
         }
     }
 
-    pub(super) fn mesh(&self) -> Mesh {
-        Mesh {
+    pub(super) fn resolution(&self) -> Resolution {
+        Resolution {
             mark_s: self.mark_s,
             cell_s: self.cell_s,
             row_hz: self.row_hz,
@@ -137,7 +140,8 @@ impl<'a> Scheme<'a> {
 
     /// The lengths of frame that the design has, each with its code.
     pub(super) fn frames(&self) -> impl Iterator<Item = (FrameLength, &'a TreeCode)> + use<'a> {
-        let (lengths, design) = ([FrameLength::Short, FrameLength::Long], self.design);
+        let lengths = [FrameLength::Short, FrameLength::Long];
+        let design = self.design;
         (lengths.into_iter()).filter_map(move |length| Some((length, design.tree(length)?)))
     }
 
@@ -180,8 +184,9 @@ impl<'a> Scheme<'a> {
         marks
     }
 
-    /// The phase that the modulation gives the middle of a mark, up to a constant. Every tone turns
-    /// an odd number of half cycles in a step, and half that by its middle.
+    /// The phase in turns that the modulation gives the middle of a mark, up to a constant. A tone
+    /// at offset f turns f·T cycles in a step of length T, which is an odd number of half cycles.
+    /// So after n steps and a half, the phase is (n + f·T) / 2 turns.
     #[inline]
     pub(super) fn turns(&self, place: Place) -> f64 {
         let steps = f64::from(place.time_s) * self.mark_s.recip();
@@ -198,8 +203,9 @@ impl<'a> Scheme<'a> {
     }
 }
 
-/// A fit, within 0.4 dB, to the thresholds of a model of energy detection, for 2 to 8192 choices
-/// and 128 to 512 marks. A mark of few choices says less.
+/// A mark's energy over the noise density at the decoding threshold. It is a fit, within 0.4 dB, to
+/// a model of energy detection for 2 to 8192 choices and 128 to 512 marks. A mark with few choices
+/// carries less information.
 fn threshold_snr(marks: usize, choices: usize) -> f64 {
     let worth = marks as f64 * (1.0 - 1.0 / choices as f64).powf(1.6);
     1.4 * (124.8 / worth).powf(0.553)

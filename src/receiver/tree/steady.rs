@@ -1,7 +1,7 @@
 //! Coherent decoding, for a frame whose phase holds from start to end.
 //!
-//! A weak mark's phase says two to four times as much as its energy. The phase of a mark does
-//! not depend on the message: a keyed oscillator keeps running, and FSK tones differ by whole
+//! A weak mark's phase carries two to four times the information of its energy. The phase of a mark
+//! does not depend on the message: a keyed oscillator keeps running, and FSK tones differ by whole
 //! cycles in a step. So the lead alone gives the phase to expect at every place.
 
 use super::grid::Background;
@@ -9,7 +9,7 @@ use super::lock::{Locks, Offset};
 use super::outputs::Outputs;
 use super::phasors::Phasors;
 use super::refine::effort;
-use super::verify::{Table, Verifier};
+use super::verify::{EvidenceTable, Verifier};
 use super::{Place, Scheme, Sighting, Track};
 use crate::code::{Beam, Evidence};
 use crate::design::FRAME_S;
@@ -20,15 +20,17 @@ use crate::dsp::fast::{self, phasor};
 use crate::dsp::stats::sort_falling;
 use crate::message::FrameLength;
 
-/// Pays for the finer guesses at frequency, timing and phase that this search makes.
+/// Added to the margins: the log of how many more guesses at frequency, timing and phase this
+/// search makes.
 pub(super) const EXTRA_NATS: f32 = 12.0;
 /// Most measured transmitters drift by less. One that drifts by more seldom does so evenly.
 const MAX_DRIFT_HZ: f64 = 0.5;
 /// The leads of short frames that are tried with drift. Four times as many gain 0.2 dB.
 const DRIFTING_LEADS: usize = 300;
-/// The products that they may take: enough for 128 tones.
+/// The most multiplications spent on finding locks: enough for 128 tones.
 const MAX_WORK: usize = 320_000_000;
-/// Drifts are some twenty times as many guesses, and about as likely together as no drift.
+/// The penalty on a lock with drift. There are about twenty times as many of those, and all
+/// together they are about as likely as no drift.
 pub(super) const DRIFT_NATS: f32 = 2.5;
 /// A lead whose marks add up to less than this many times the noise is not followed.
 const LEAST_LEAD_SNR: f32 = 10.0;
@@ -37,16 +39,16 @@ const LEAST_LEAD_SNR: f32 = 10.0;
 const MAX_LOCKS: usize = 3000;
 /// A cell with more than this many times the noise holds interference, not a weak mark.
 const LOUD: f32 = 14.0;
-/// Phase says so much that the right path seldom falls behind.
+/// A narrow beam is enough, since coherent evidence seldom lets the right path fall behind.
 const BEAM_WIDTH: usize = 1024;
 
 /// A search by phase for frames of one length.
-pub(super) struct Steady<'a> {
+pub(super) struct CoherentSearch<'a> {
     pub(super) verifier: &'a Verifier<'a>,
     pub(super) length: FrameLength,
     pub(super) lead: &'a [Mark],
-    /// A short frame's share of work is divided by this.
-    pub(super) thrift: usize,
+    /// Divides the work that a short frame gets.
+    pub(super) work_divisor: usize,
 }
 
 /// A place at which a lead adds up.
@@ -57,7 +59,7 @@ struct Lock {
     nats: f32,
 }
 
-impl Steady<'_> {
+impl CoherentSearch<'_> {
     /// The new frames near any of `tracks`, which have no clock error or drift and come best first.
     /// Every lock competes in one beam, since a weak lead alone seldom stands out from the noise's.
     pub(super) fn search_together(&self, outputs: &Outputs, tracks: &[Track]) -> Vec<Sighting> {
@@ -65,7 +67,8 @@ impl Steady<'_> {
         const PROMISING_NATS: f32 = 22.0;
         /// With no floor, four times the width and seven times the locks, 4% more frames decode.
         const FLOOR_NATS: f32 = 4.0;
-        let (scheme, places) = (self.verifier.scheme, self.places(0));
+        let scheme = self.verifier.scheme;
+        let places = self.places(0);
         let marks = |track: &Track| -> Vec<Complex32> {
             places
                 .iter()
@@ -73,22 +76,23 @@ impl Steady<'_> {
                 .collect()
         };
         let leads: Vec<Vec<Complex32>> = tracks.iter().map(marks).collect();
-        let (amplitude, others) = (amplitude(scheme), self.places(scheme.choices / 2));
+        let amplitude = amplitude(scheme);
+        let others = self.places(scheme.choices / 2);
         let max_drift_hz = self.verifier.search.settings.drift_hz.min(MAX_DRIFT_HZ);
-        let thrift = self.thrift * scheme.family.coherent_work_divisor;
+        let work_divisor = self.work_divisor * scheme.family.coherent_work_divisor;
         let mut locked = Vec::new();
-        for (drift_hz, handicap) in [(0.0, 0.0), (max_drift_hz, DRIFT_NATS)] {
+        for (drift_hz, penalty) in [(0.0, 0.0), (max_drift_hz, DRIFT_NATS)] {
             let locks = Locks::new(scheme, &places, drift_hz);
-            let wanted = match (handicap > 0.0, drift_hz > 0.0) {
+            let wanted = match (penalty > 0.0, drift_hz > 0.0) {
                 (false, _) => leads.len(),
-                (true, true) => DRIFTING_LEADS / thrift / self.thrift,
+                (true, true) => DRIFTING_LEADS / work_divisor / self.work_divisor,
                 (true, false) => 0,
             };
             let count = wanted.min(leads.len()).min(MAX_WORK / locks.work().max(1));
-            let least = (LEAST_LEAD_SNR + handicap / 2.0) * places.len() as f32;
+            let least = (LEAST_LEAD_SNR + penalty / 2.0) * places.len() as f32;
             let mut found = locks.over(&leads[..count], least);
             sort_falling(&mut found, |&(power, ..)| power);
-            found.truncate(MAX_LOCKS * scheme.choices.clamp(64, 128) / 64 / thrift);
+            found.truncate(MAX_LOCKS * scheme.choices.clamp(64, 128) / 64 / work_divisor);
             for (
                 _,
                 index,
@@ -114,14 +118,14 @@ impl Steady<'_> {
                     locked.push(Lock {
                         track,
                         sum: own,
-                        nats: nats - handicap,
+                        nats: nats - penalty,
                     });
                 }
             }
         }
         let starts: Vec<f32> = locked.iter().map(|lock| lock.nats).collect();
         let weight = |lock: &Lock| lock.sum.conj() * (2.0 * amplitude / lock.sum.norm());
-        let evidence = InPhase {
+        let evidence = CoherentEvidence {
             scheme,
             outputs,
             guesses: locked
@@ -131,7 +135,7 @@ impl Steady<'_> {
             cost: amplitude * amplitude,
         };
         let width =
-            (2 * BEAM_WIDTH / thrift).min(self.verifier.search.settings.beam_width as usize);
+            (2 * BEAM_WIDTH / work_divisor).min(self.verifier.search.settings.beam_width as usize);
         let paths = scheme.code(self.length).search(
             &evidence,
             &starts,
@@ -142,30 +146,33 @@ impl Steady<'_> {
         };
         let Sighting { payload, track } =
             Sighting::of_path(best, self.length, locked[best.guess].track);
-        self.reader()
+        self.demodulator()
             .decode(self.verifier, self.length, scheme.places(payload), track)
     }
 
-    /// The same for brief marks. They leave so many frequencies to try that only a transform will
-    /// do, with no drift. But their lead is long, so the few best locks are enough.
+    /// The new frames near any of `tracks`, for brief marks. These have so many frequencies to try
+    /// that each lock takes a Fourier transform, with no drift. But their lead is long, so the few
+    /// best locks are enough.
     pub(super) fn search_each(&self, tracks: &[Track]) -> Vec<Sighting> {
         const MAX_FAILURES: usize = 16;
-        let (reader, places) = (self.reader(), self.places(0));
+        let demodulator = self.demodulator();
+        let places = self.places(0);
         let mut locked: Vec<(f32, Track)> = tracks
             .iter()
-            .map(|&track| reader.lock(&places, track))
+            .map(|&track| demodulator.lock(&places, track))
             .collect();
         locked.retain(|&(snr, _)| snr > LEAST_LEAD_SNR);
         sort_falling(&mut locked, |&(snr, _)| snr);
-        let (mut found, mut failures) = (Vec::<Sighting>::new(), 0);
+        let mut found = Vec::<Sighting>::new();
+        let mut failures = 0;
         for (_, track) in locked {
-            if failures == MAX_FAILURES / self.thrift {
+            if failures == MAX_FAILURES / self.work_divisor {
                 break;
             } else if found
                 .iter()
                 .all(|old| !self.verifier.scheme.overlap(&old.track, &track))
             {
-                let mut new = reader.decode(self.verifier, self.length, places.clone(), track);
+                let mut new = demodulator.decode(self.verifier, self.length, places.clone(), track);
                 // None of these has been subtracted yet, so one that branches from another must wait.
                 new.retain(|new| found.iter().all(|old| !new.branches_from(old)));
                 failures = if new.is_empty() { failures + 1 } else { 0 };
@@ -187,8 +194,8 @@ impl Steady<'_> {
         self.lead.iter().map(place).collect()
     }
 
-    fn reader(&self) -> Reader<'_> {
-        Reader {
+    fn demodulator(&self) -> CoherentDemodulator<'_> {
+        CoherentDemodulator {
             scheme: self.verifier.scheme,
             samples: self.verifier.samples,
             background: self.verifier.background,
@@ -214,25 +221,27 @@ fn unless_loud(output: Complex32) -> Complex32 {
     output * f32::from(output.norm_sqr() <= LOUD)
 }
 
-/// As [`Reader::mark`], from the nearest cell.
+/// As [`CoherentDemodulator::mark`], from the nearest cell.
 #[inline(always)]
 fn nearest(scheme: &Scheme, outputs: &Outputs, place: Place, track: &Track) -> Complex32 {
     unless_loud(outputs.at(track.locate(place), -expected_turns(scheme, place, track)))
 }
 
 /// The evidence that marks are in phase with their lead, against noise.
-struct InPhase<'a> {
+struct CoherentEvidence<'a> {
     scheme: &'a Scheme<'a>,
     outputs: &'a Outputs,
-    /// Each track, and what turns its lead's phase to zero and an output into nats.
+    /// Each track, with its weight w = 2A·exp(-j·phase of the lead). A mark's evidence is
+    /// Re(w·output) - A², where A is its amplitude over the noise's.
     guesses: Vec<(Track, Complex32)>,
     cost: f32,
 }
 
-impl Evidence for InPhase<'_> {
+impl Evidence for CoherentEvidence<'_> {
     #[inline(always)]
     fn of_mark(&self, guess: usize, row: usize, word: u16) -> f32 {
-        let (scheme, (track, weight)) = (self.scheme, &self.guesses[guess]);
+        let scheme = self.scheme;
+        let (track, weight) = &self.guesses[guess];
         let place = scheme.place(Mark {
             row,
             choice: scheme.design.lattice.choice(word),
@@ -241,13 +250,13 @@ impl Evidence for InPhase<'_> {
     }
 }
 
-struct Reader<'a> {
+struct CoherentDemodulator<'a> {
     scheme: &'a Scheme<'a>,
     samples: &'a [Complex32],
     background: &'a Background,
 }
 
-impl Reader<'_> {
+impl CoherentDemodulator<'_> {
     /// A matched filter's output, with unit noise power and the expected phase removed.
     #[inline(always)]
     fn aligned(&self, output: Complex32, place: Place, track: &Track) -> Complex32 {
@@ -320,9 +329,9 @@ impl Reader<'_> {
     }
 
     /// The evidence for marks that are in phase with `reference`.
-    fn table(&self, track: &Track, reference: Complex32) -> Table<'_> {
+    fn table(&self, track: &Track, reference: Complex32) -> EvidenceTable<'_> {
         let weight = Complex32::from_polar(2.0 * amplitude(self.scheme), -reference.arg());
-        Table::read(self.scheme, self.samples, [*track], |[output], place| {
+        EvidenceTable::read(self.scheme, self.samples, [*track], |[output], place| {
             fast::exp((self.aligned(output, place, track) * weight).re)
         })
     }

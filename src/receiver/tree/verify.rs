@@ -1,6 +1,6 @@
-//! The last word on a promising path: search again on exactly normalised evidence, and judge.
+//! Verifying a promising path: search again on exactly normalised evidence, and apply `accept`.
 
-use super::accept::{Case, Margins, MarkEvidence, rarity_nats};
+use super::accept::{Margins, MarkEvidence, PathScores, rarity_nats};
 use super::grid::Background;
 use super::metric::{Metric, level_of};
 use super::refine::refine;
@@ -11,7 +11,7 @@ use crate::design::marks::Mark;
 use crate::dsp::stats::to_db;
 use crate::dsp::{Complex32, fast};
 use crate::message::{FrameLength, Message, Payload};
-use crate::receiver::explain::{Stop, Test};
+use crate::receiver::explain::{Failure, Test};
 use crate::receiver::search::Search;
 
 /// Refining and searching alternate at most this often.
@@ -20,17 +20,18 @@ const MAX_ROUNDS: usize = 3;
 const HOPELESS_NATS: f32 = -12.0;
 
 /// The evidence for every place that a mark could take along one track.
-pub(super) struct Table<'a> {
+pub(super) struct EvidenceTable<'a> {
     /// A row at a time.
     nats: Vec<f32>,
-    /// For each row, the evidence that its own figures lead one to expect of the mark that was sent.
+    /// For each row, the expected evidence of the mark that was sent: the mean of L·ln L over its
+    /// likelihood ratios L.
     expected: Vec<f32>,
     lattice: &'a Lattice,
     /// Zero if every mark lies in the one row.
     row_step: usize,
 }
 
-impl<'a> Table<'a> {
+impl<'a> EvidenceTable<'a> {
     /// Applies `ratio` to the matched filter's outputs at every place along each of `tracks`.
     pub(super) fn read<const N: usize>(
         scheme: &Scheme<'a>,
@@ -48,7 +49,8 @@ impl<'a> Table<'a> {
     fn normalised(mut ratios: Vec<f32>, lattice: &'a Lattice) -> Self {
         const WORDS: usize = 1 << u16::BITS;
         // Unless the choices are a power of two, the first few have one word more than the rest.
-        let (each, more) = (WORDS / lattice.choices, WORDS % lattice.choices);
+        let each = WORDS / lattice.choices;
+        let more = WORDS % lattice.choices;
         let mut expected = Vec::new();
         for row in ratios.chunks_mut(lattice.choices) {
             let sum = |ratios: &[f32]| ratios.iter().sum::<f32>() / WORDS as f32;
@@ -78,18 +80,18 @@ impl<'a> Table<'a> {
         self.nats[row * self.row_step + choice]
     }
 
-    fn case(&self, scheme: &Scheme, payload: Payload) -> Case {
+    fn scores(&self, scheme: &Scheme, payload: Payload) -> PathScores {
         let marks = scheme.design.marks(payload).into_iter();
         let evidence = |mark: Mark| MarkEvidence {
             nats: self.at(mark),
             expected_nats: self.expected[mark.row.min(self.expected.len() - 1)],
         };
         let marks: Vec<MarkEvidence> = marks.map(evidence).collect();
-        Case::new(scheme.code(payload.length()).layout(), &marks)
+        PathScores::new(scheme.code(payload.length()).layout(), &marks)
     }
 }
 
-impl Evidence for Table<'_> {
+impl Evidence for EvidenceTable<'_> {
     #[inline]
     fn of_mark(&self, _guess: usize, row: usize, word: u16) -> f32 {
         let choice = self.lattice.choice(word);
@@ -110,7 +112,7 @@ impl Sighting {
     }
 
     pub(super) fn branches_from(&self, other: &Self) -> bool {
-        /// A shorter common prefix leaves a suffix long enough to need a wide margin anyway.
+        /// Paths that share fewer bits differ in so many marks that the usual margins are enough.
         const PREFIX_BITS: usize = 16;
         let prefix = |sighting: &Self| sighting.payload.bits().take(PREFIX_BITS);
         self.coincides(other) && prefix(self).eq(prefix(other))
@@ -119,7 +121,7 @@ impl Sighting {
 
 /// A frame that has been accepted.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Known {
+pub(super) struct KnownFrame {
     pub(super) sighting: Sighting,
     /// The energy in its marks before it was subtracted.
     pub(super) energy: f32,
@@ -145,7 +147,7 @@ pub(super) struct Verifier<'a> {
     pub(super) samples: &'a [Complex32],
     pub(super) background: &'a Background,
     pub(super) metric: &'a Metric,
-    pub(super) known: Vec<Known>,
+    pub(super) known: Vec<KnownFrame>,
     /// Added to the margins of a search that made more guesses than usual.
     pub(super) extra_nats: f32,
 }
@@ -157,7 +159,8 @@ impl Verifier<'_> {
         const SPREADING_MARK_S: f64 = 0.5;
         /// The locator and the power, in which a wrong ending most often differs.
         const ENDING_BITS: usize = 22;
-        let (scheme, length) = (self.scheme, suspect.payload.length());
+        let scheme = self.scheme;
+        let length = suspect.payload.length();
         let may_spread = scheme.mark_s > SPREADING_MARK_S && self.search.runs(Stage::Spread);
         let layout = scheme.code(length).layout();
         let undisputed = layout.depth_of_bit(layout.message_bits() - ENDING_BITS);
@@ -174,15 +177,17 @@ impl Verifier<'_> {
         };
         for _ in 0..MAX_ROUNDS {
             let track = refine(&scheme.places(suspect.payload), suspect.track, 2);
-            let (mut verdict, mut is_spread) = (judge(track, false), false);
+            let mut verdict = judge(track, false);
+            let mut is_spread = false;
             if verdict.accepted.is_empty() && may_spread {
                 let spread = judge(track, true);
                 if !spread.accepted.is_empty() || spread.score > verdict.score {
                     (verdict, is_spread) = (spread, true);
                 }
             }
-            // A wrong ending pulls the track toward the noise that suits it, and away from the
-            // right one. So a winner must also be the best on a track that its ending had no say in.
+            // A track that is refined on a wrong ending fits the noise that supports that ending.
+            // So a winner must also be the best path on a track that is refined without the
+            // ending's marks.
             if let Some(winner) = verdict.winner {
                 let places = &scheme.places(winner.payload)[..undisputed];
                 let again = judge(refine(places, track, 3), is_spread).promising;
@@ -205,14 +210,14 @@ impl Verifier<'_> {
 
     /// Whether `suspect` is a known frame, or one of its sidebands.
     pub(super) fn is_known(&self, suspect: &Sighting) -> bool {
-        self.known.iter().any(|Known { sighting, energy }| {
+        self.known.iter().any(|KnownFrame { sighting, energy }| {
             let weaker_db = || to_db((energy / suspect.energy(self.scheme, self.samples)).into());
             suspect.repeats(sighting, self.scheme.design, weaker_db)
         })
     }
 
-    fn table(&self, track: &Track) -> Table<'_> {
-        Table::read(self.scheme, self.samples, [*track], |[output], place| {
+    fn table(&self, track: &Track) -> EvidenceTable<'_> {
+        EvidenceTable::read(self.scheme, self.samples, [*track], |[output], place| {
             let energy = self
                 .background
                 .relative(output.norm_sqr(), track.locate(place));
@@ -221,14 +226,14 @@ impl Verifier<'_> {
     }
 
     /// The evidence for marks that fade within their own length, and so spread in frequency.
-    fn spread_table(&self, track: &Track) -> Table<'_> {
+    fn spread_table(&self, track: &Track) -> EvidenceTable<'_> {
         /// For the energy half a tone below, on and above the tone: near the best quadratic
         /// detector for a threshold signal with 0.5 to 1 Hz of Doppler spread.
         const WEIGHTS: [f32; 3] = [0.22, 0.42, 0.22];
         const MAX_NATS: f32 = 8.0;
         let tracks =
             [-0.5, 0.0, 0.5].map(|tones| track.moved([0.0, tones / self.scheme.mark_s, 0.0, 0.0]));
-        Table::read(self.scheme, self.samples, tracks, |outputs, place| {
+        EvidenceTable::read(self.scheme, self.samples, tracks, |outputs, place| {
             let energy = |output: Complex32| {
                 self.background
                     .relative(output.norm_sqr(), track.locate(place))
@@ -245,7 +250,7 @@ impl Verifier<'_> {
     /// Searches `table`, which was read along `track`.
     pub(super) fn judge(
         &self,
-        table: &Table,
+        table: &EvidenceTable,
         length: FrameLength,
         track: Track,
         width: usize,
@@ -259,8 +264,8 @@ impl Verifier<'_> {
             ..Verdict::default()
         };
         self.search
-            .trail
-            .passed(&track, Test::Path.require(score, 0.0));
+            .failure_log
+            .check(&track, Test::Path.require(score, 0.0));
         for (rank, path) in paths.iter().take_while(|path| path.score > 0.0).enumerate() {
             let sighting = Sighting::of_path(path, length, track);
             let outcome = self.accept(table, path, &sighting, rank == 0);
@@ -268,7 +273,7 @@ impl Verifier<'_> {
                 continue;
             }
             verdict.promising = verdict.promising.or(Some(sighting).filter(|_| rank == 0));
-            if let Some(stands_alone) = self.search.trail.passed(&track, outcome) {
+            if let Some(stands_alone) = self.search.failure_log.check(&track, outcome) {
                 verdict.winner = verdict.winner.or(Some(sighting).filter(|_| !stands_alone));
                 verdict.accepted.push(sighting);
             }
@@ -276,34 +281,35 @@ impl Verifier<'_> {
         verdict
     }
 
-    /// If it passes: whether it does so with no help from its odds.
+    /// Applies the tests. `Ok(true)` means that the path passes without its odds.
     fn accept(
         &self,
-        table: &Table,
+        table: &EvidenceTable,
         path: &Path,
         found: &Sighting,
         is_best: bool,
-    ) -> Result<bool, Stop> {
-        let case = table.case(self.scheme, found.payload);
+    ) -> Result<bool, Failure> {
+        let scores = table.scores(self.scheme, found.payload);
         let margins = Margins {
             search_nats: self.extra_nats,
 
             all_nats: self.search.margin_nats(),
         };
 
-        // The right ending of a frame that has been subtracted is no longer there to win.
+        // Once a frame is subtracted, its ending no longer competes, so the odds of a path with the
+        // same prefix mean nothing.
         let is_branch = || {
             self.known
                 .iter()
                 .any(|known| found.branches_from(&known.sighting))
         };
         let message = || Message::from_payload(found.payload);
-        let stands_alone = match case.stands_alone(margins) {
+        let stands_alone = match scores.stands_alone(margins) {
             Ok(()) => true,
-            Err(stop) if !is_best || is_branch() => return Err(stop),
+            Err(failure) if !is_best || is_branch() => return Err(failure),
             Err(_) => {
                 let odds = path.odds - message().as_ref().map_or(0.0, rarity_nats);
-                case.wins(odds, self.scheme.family.odds_nats, margins)?;
+                scores.wins(odds, self.scheme.family.odds_nats, margins)?;
                 false
             }
         };
@@ -325,7 +331,7 @@ mod tests {
     fn the_ratios_average_one_over_all_words_for_any_number_of_choices() {
         let mode = Mode::from_design("x", "{ kind = 'slots', slots = 15000, marks = 500 }");
         let ratios = (0..15_000).map(|n| if n < 4000 { 9.0 } else { 1.0 });
-        let table = Table::normalised(ratios.collect(), &mode.unwrap().design().lattice);
+        let table = EvidenceTable::normalised(ratios.collect(), &mode.unwrap().design().lattice);
         let sum: f64 = (0..=u16::MAX)
             .map(|word| f64::from(table.of_mark(0, 7, word)).exp())
             .sum();
@@ -337,13 +343,14 @@ mod tests {
     fn unsent_messages_reach_a_score_no_more_often_than_the_bound() {
         let mut rng = ChaCha8Rng::seed_from_u64(1);
 
-        let (trials, least_nats) = (1500, 2.0);
+        let trials = 1500;
+        let least_nats = 2.0;
         let mut passed = 0;
         for trial in 0..trials {
             let code = TreeCode::new(&trial.to_string(), Layout::fixed(12, 0, 20, 4));
             let ratios = (0..24 * 64)
                 .map(|n| rng.random_range(1.0..3.0) * if n % 64 < 9 { 8.0 } else { 1.0 });
-            let table = Table::normalised(ratios.collect(), &Mode::Mfsk.design().lattice);
+            let table = EvidenceTable::normalised(ratios.collect(), &Mode::Mfsk.design().lattice);
             let paths = code.search(&table, &[0.0], Beam::of_width(256));
             passed += usize::from(paths[0].score > least_nats);
         }

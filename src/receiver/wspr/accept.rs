@@ -1,28 +1,29 @@
 //! Decides whether soft bits hold a message.
 //!
-//! A wrong codeword reaches evidence `e` with probability at most `exp(-e)`. Charging each
-//! message the log of its prior probability therefore bounds the chance that any wrong one
-//! clears a margin `m` by `exp(-m)`, for any interference that does not know the code.
+//! A wrong codeword reaches evidence `e` with probability at most `exp(-e)`. A message's score is
+//! its evidence plus the log of its prior probability. So the chance that any wrong one scores over
+//! `m` is at most `exp(-m)`, for any interference that does not know the code.
 
-use super::bits::Soft;
+use super::bits::SoftBits;
 use super::osd::ListDecoder;
 use crate::design::wspr::{MESSAGE_BITS, encode};
 use crate::message::{FrameLength, Message, Payload};
-use crate::receiver::explain::{Stop, Test};
+use crate::receiver::explain::{Failure, Test};
 
-/// The evidence, in nats, that a message needs beyond its charge.
-const MARGIN: f32 = 11.0;
-/// Codewords near the right one are not random, so the best must lead by this much too.
-pub(in crate::receiver) const LEAD: f32 = 6.0;
-/// Unrelated codewords differ in 81 +- 6 symbols. One that scores well is a second station.
+/// The least score of a message.
+const MARGIN_NATS: f32 = 11.0;
+/// Codewords near the right one are not random, so the best must also beat those by this much.
+pub(in crate::receiver) const ODDS_NATS: f32 = 6.0;
+/// A codeword that differs from the best in fewer symbols is near it. Unrelated ones differ in 81 ±
+/// 6, and one of those that scores well is a second station.
 const NEAR_SYMBOLS: usize = 60;
 /// Evidence that no deeper search will overturn.
-const CONCLUSIVE: f32 = 35.0;
+const CONCLUSIVE_NATS: f32 = 35.0;
 /// A message with less evidence than this, bit by bit, will not get near the margin.
-const WORTH_RESCORING: f32 = 27.0;
+const WORTH_RESCORING_NATS: f32 = 27.0;
 /// Soft bits that claim less information than this hardly ever clear the margin.
-pub(super) const MIN_INFORMATION: f32 = 33.0;
-/// The information for which each number of flips is worth its time.
+pub(super) const MIN_INFORMATION_NATS: f32 = 33.0;
+/// Each number of flips, with the least information at which it is worth its time.
 const DEPTHS: [(usize, f32); 4] = [(2, 0.0), (3, 0.0), (4, 35.0), (5, 39.0)];
 
 pub(super) fn payload(message: u64) -> Payload {
@@ -30,7 +31,7 @@ pub(super) fn payload(message: u64) -> Payload {
 }
 
 /// Minus the log of a message's prior probability.
-fn charge(message: u64) -> f32 {
+fn prior_nats(message: u64) -> f32 {
     /// There are e^32.7 type 1 messages. Type 3 has 14 times fewer, and is sent that much less.
     const USUAL: f32 = 32.8;
     /// There are e^33.2 type 2 messages, and about one frame in thirty is one.
@@ -40,17 +41,18 @@ fn charge(message: u64) -> f32 {
     match Message::from_payload(payload(message)) {
         Some(message) if message.locator().is_some() => USUAL,
         Some(_) => COMPOUND,
-        // A carrier reads as all zeros. Letting that win keeps its neighbours from winning.
+        // A carrier reads as all zeros. That message is made likely, so that it beats the messages
+        // near it, and is then refused.
         None if message == 0 => 0.0,
         None => INVALID,
     }
 }
 
 /// The message bits in `soft`, if the evidence is beyond doubt. `margin_nats` adds to each margin.
-pub(super) fn decode(soft: &Soft, max_flips: usize, margin_nats: f32) -> Result<u64, Stop> {
+pub(super) fn decode(soft: &SoftBits, max_flips: usize, margin_nats: f32) -> Result<u64, Failure> {
     let information = soft.information();
-    Test::Information.require(information, MIN_INFORMATION)?;
-    let max_cost = soft.most_evidence() - WORTH_RESCORING - margin_nats.min(0.0);
+    Test::Information.require(information, MIN_INFORMATION_NATS)?;
+    let max_cost = soft.most_evidence() - WORTH_RESCORING_NATS - margin_nats.min(0.0);
     let mut decoder = ListDecoder::new(&soft.log_odds);
     let mut ranking = Ranking {
         soft,
@@ -58,7 +60,7 @@ pub(super) fn decode(soft: &Soft, max_flips: usize, margin_nats: f32) -> Result<
     };
     ranking.add([0]);
     for (flips, worthwhile) in DEPTHS {
-        if flips > max_flips || information < worthwhile || ranking.scores[0].0 > CONCLUSIVE {
+        if flips > max_flips || information < worthwhile || ranking.scores[0].0 > CONCLUSIVE_NATS {
             break;
         }
         decoder.search(flips);
@@ -68,8 +70,8 @@ pub(super) fn decode(soft: &Soft, max_flips: usize, margin_nats: f32) -> Result<
 }
 
 struct Ranking<'a> {
-    soft: &'a Soft,
-    /// Evidence less charge, and the message; best first.
+    soft: &'a SoftBits,
+    /// Each score and its message, best first.
     scores: Vec<(f32, u64)>,
 }
 
@@ -79,22 +81,22 @@ impl Ranking<'_> {
         let messages: Vec<u64> = messages.into_iter().filter(is_new).collect();
         let words: Vec<_> = messages.iter().copied().map(encode).collect();
         for (message, evidence) in messages.into_iter().zip(self.soft.evidence(&words)) {
-            let score = evidence - charge(message);
+            let score = evidence - prior_nats(message);
             let place = self.scores.partition_point(|entry| entry.0 > score);
             self.scores.insert(place, (score, message));
         }
     }
 
-    fn winner(mut self, margin_nats: f32) -> Result<u64, Stop> {
+    fn winner(mut self, margin_nats: f32) -> Result<u64, Failure> {
         let (score, message) = self.scores[0];
-        // The zero message pays no charge, and wins whenever nothing else scores.
+        // The zero message has no prior penalty, so it is first whenever nothing else scores.
         let best_other = self.scores.iter().find(|entry| entry.1 != 0);
         Test::Evidence.require(
             best_other.map_or(f32::NEG_INFINITY, |entry| entry.0),
-            MARGIN + margin_nats,
+            MARGIN_NATS + margin_nats,
         )?;
         Test::Validity.require((message != 0).into(), 1.0)?;
-        if score < CONCLUSIVE {
+        if score < CONCLUSIVE_NATS {
             // The nearest codewords differ in a bit or two, and the list may have missed them.
             for pattern in [0b1, 0b11] {
                 let places = MESSAGE_BITS - u64::ilog2(pattern) as usize;
@@ -109,9 +111,9 @@ impl Ranking<'_> {
         };
         let mut rivals = self.scores[1..]
             .iter()
-            .take_while(|rival| rival.0 > score - LEAD - margin_nats);
+            .take_while(|rival| rival.0 > score - ODDS_NATS - margin_nats);
         if let Some(rival) = rivals.find(|rival| is_near(rival.1)) {
-            Test::Odds.require(score - rival.0, LEAD + margin_nats)?;
+            Test::Odds.require(score - rival.0, ODDS_NATS + margin_nats)?;
         }
         Test::Validity
             .require((message != 0).into(), 1.0)

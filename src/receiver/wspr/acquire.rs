@@ -29,9 +29,9 @@ const TILE_ROWS: usize = 96;
 const LANES: usize = 32;
 /// A cell counts for at most this many times its column's mean.
 const MAX_CELL: f32 = 8.0;
-/// Scores are in standard deviations of noise. Most frames are steady and on time,
-/// so the many other guesses start with a handicap.
-const HANDICAP: f32 = 0.45;
+/// The penalty on a guess with drift or a clock error, in standard deviations of noise. Most frames
+/// have neither.
+const PENALTY: f32 = 0.45;
 const MIN_SYNC: f32 = 2.4;
 /// Energy above the noise floor supports a sync score, but only this far.
 const MAX_ENERGY: f32 = 3.5;
@@ -236,24 +236,25 @@ impl Tile {
 
     fn search(&self, contrast: &Contrast, guesses: &[(f64, f64)]) -> Vec<Candidate> {
         let columns = contrast.width - 2 * contrast.margin;
-        let shape = |&(drift_hz, clock): &(f64, f64)| {
+        let template = |&(drift_hz, clock): &(f64, f64)| {
             let unusual = u8::from(drift_hz != 0.0) + u8::from(clock != 0.0);
             (
-                -HANDICAP * f32::from(unusual),
+                -PENALTY * f32::from(unusual),
                 self.offsets(contrast, (drift_hz, clock)),
             )
         };
-        let shapes: Vec<_> = guesses.iter().map(shape).collect();
+        let templates: Vec<_> = guesses.iter().map(template).collect();
         let mut best = vec![(0.0, 0); self.starts.len() * columns];
         for (row, best) in best.chunks_exact_mut(columns).enumerate() {
-            best_guesses(best, &self.sums[row * contrast.width..], &shapes);
+            best_guesses(best, &self.sums[row * contrast.width..], &templates);
         }
         let mut peaks = Vec::new();
         for (index, &(sync, guess)) in best.iter().enumerate() {
             if sync < MIN_SYNC {
                 continue;
             }
-            let (row, column) = (index / columns, index % columns + contrast.margin);
+            let row = index / columns;
+            let column = index % columns + contrast.margin;
             let score = sync + contrast.energies[column];
             if score > MIN_SCORE && is_peak(&best, columns, index) {
                 let (drift_hz, clock) = guesses[guess as usize];
@@ -305,21 +306,22 @@ fn add_scaled(sums: &mut [f32], values: &[f32], scale: f32) {
     }
 }
 
-/// For each centre, the best score and the shape that gives it. A shape is a handicap, and the
+/// For each centre, the best score and the template that gives it. A template is a penalty, and the
 /// places in `sums` of its segments.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-fn best_guesses(best: &mut [(f32, u32)], sums: &[f32], shapes: &[(f32, Vec<usize>)]) {
+fn best_guesses(best: &mut [(f32, u32)], sums: &[f32], templates: &[(f32, Vec<usize>)]) {
     for (run, best) in best.chunks_mut(LANES).enumerate() {
-        let (mut scores, mut guesses) = (Lanes::<LANES>::all(0.0), Lanes::all(0.0));
-        for (guess, (handicap, offsets)) in (0u16..).zip(shapes) {
-            let mut sync = Lanes::all(*handicap);
+        let mut scores = Lanes::<LANES>::all(0.0);
+        let mut guesses = Lanes::all(0.0);
+        for (guess, (penalty, offsets)) in (0u16..).zip(templates) {
+            let mut sync = Lanes::all(*penalty);
             for offset in offsets {
                 let part = &sums[offset + run * LANES..][..LANES];
                 sync = sync + Lanes::each(|lane| part[lane]);
             }
             guesses = (sync - scores).with(
                 guesses,
-                |lead, old| if lead > 0.0 { guess.into() } else { old },
+                |gain, old| if gain > 0.0 { guess.into() } else { old },
             );
             // Through memory, or the compiler takes the lanes apart.
             (scores, guesses) = std::hint::black_box((scores.max(sync), guesses));
@@ -347,10 +349,8 @@ mod tests {
         let noise =
             (0..45_000i64).map(|n| phasor((n * n % 100_003 * n % 100_003) as f64 / 100_003.0));
         let contrast = Contrast::new(&noise.collect::<Vec<_>>(), &limits, 1e-6);
-        let (tile, drifts_hz) = (
-            Tile::new(&contrast, &limits, 3..9),
-            [0.0, -3.0 * DRIFT_STEP_HZ],
-        );
+        let tile = Tile::new(&contrast, &limits, 3..9);
+        let drifts_hz = [0.0, -3.0 * DRIFT_STEP_HZ];
         let ones = SYNC.iter().map(|&bit| f32::from(bit)).sum::<f32>() / SYMBOLS as f32;
         let plainly = |column: usize, drift_hz: f64| {
             let term = |(symbol, &bit): (usize, &u8)| {
@@ -364,9 +364,9 @@ mod tests {
             let sum: f32 = SYNC.iter().enumerate().map(term).sum();
             sum / (4.0 * SYMBOLS as f32 * ones * (1.0 - ones)).sqrt()
         };
-        let shapes = drifts_hz.map(|drift_hz| (9.0, tile.offsets(&contrast, (drift_hz, 0.0))));
+        let templates = drifts_hz.map(|drift_hz| (9.0, tile.offsets(&contrast, (drift_hz, 0.0))));
         let mut best = [(0.0, 0); 70];
-        best_guesses(&mut best, &tile.sums, &shapes);
+        best_guesses(&mut best, &tile.sums, &templates);
         for (column, (score, guess)) in best.into_iter().enumerate() {
             let [steady, drifting] = drifts_hz.map(|drift_hz| 9.0 + plainly(column, drift_hz));
             assert!((score - steady.max(drifting)).abs() < 1e-3);

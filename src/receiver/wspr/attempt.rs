@@ -3,48 +3,49 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use super::accept::{self, MIN_INFORMATION};
+use super::accept::{self, MIN_INFORMATION_NATS};
 use super::acquire::CLOCK_STEP;
-use super::bits::{Model, Soft};
-use super::kalman::Path;
-use super::noise::{self, Weighed};
+use super::bits::{Model, SoftBits};
+use super::kalman::PathModel;
+use super::noise::{self, Observations};
 use super::refine::{Steps, contrast, lock, lock_whole_frame, refine};
-use super::tones::{Bank, Narrow, Spectrum};
+use super::tones::{FilterBank, Spectrum, Subband};
 use super::{SYMBOL_S, Track};
 use crate::dsp::stats::sort_falling;
-use crate::receiver::explain::{Test, Trail};
+use crate::receiver::explain::{FailureLog, Test};
 use crate::receiver::holes::Holes;
 
 /// The paths that are tried, from no phase memory to a steady one.
-static PATHS: LazyLock<[Path; 12]> = LazyLock::new(|| {
+static PATHS: LazyLock<[PathModel; 12]> = LazyLock::new(|| {
     [
-        Path::wandering(0.0),
-        Path::fading(1.7),
-        Path::fading(1.1),
-        Path::fading(0.7),
-        Path::fading(0.45),
-        Path::wandering(0.8),
-        Path::fading(0.25),
-        Path::wandering(0.95),
-        Path::fading(0.12),
-        Path::fading(0.05),
-        Path::wandering(0.995),
-        Path::wandering(1.0),
+        PathModel::wandering(0.0),
+        PathModel::fading(1.7),
+        PathModel::fading(1.1),
+        PathModel::fading(0.7),
+        PathModel::fading(0.45),
+        PathModel::wandering(0.8),
+        PathModel::fading(0.25),
+        PathModel::wandering(0.95),
+        PathModel::fading(0.12),
+        PathModel::fading(0.05),
+        PathModel::wandering(0.995),
+        PathModel::wandering(1.0),
     ]
 });
-/// The paths that suit a track found without phase, with seconds of it, and with all of it.
-const LOOSE: Range<usize> = 0..6;
+/// The entries of `PATHS` for a track that was found by energy, by a phase that holds for seconds,
+/// and by one that holds throughout.
+const NONCOHERENT: Range<usize> = 0..6;
 const LOCKED: Range<usize> = 5..9;
 const STEADY: Range<usize> = 9..12;
 const MODERATE_FADING: usize = 4;
 /// Polishing seldom adds more information than this, in nats.
-const POLISH_GAIN: f32 = 7.0;
+const POLISH_GAIN_NATS: f32 = 7.0;
 /// A contrast so high that the clock can be measured without having been searched.
 const CLEAR_CONTRAST: f32 = 1.4;
 
-/// A track with the model that suits it best.
+/// A track with the model of the path that fits it best.
 #[derive(Debug, Clone, Copy)]
-struct Reading {
+struct Hypothesis {
     track: Track,
     model: Model,
     likelihood: f32,
@@ -52,18 +53,18 @@ struct Reading {
 
 /// One candidate's narrow slice of the band, and how to search it.
 struct Attempt<'a> {
-    narrow: Narrow<'a>,
-    manner: Manner<'a>,
+    subband: Subband<'a>,
+    options: AttemptOptions<'a>,
 }
 
 /// How to search each candidate.
 #[derive(Clone, Copy)]
-pub(super) struct Manner<'a> {
+pub(super) struct AttemptOptions<'a> {
     pub(super) search_clock: bool,
     /// Whether to look for a carrier whose phase holds for many seconds.
     pub(super) locks_phase: bool,
     pub(super) margin_nats: f32,
-    pub(super) trail: &'a Trail,
+    pub(super) failure_log: &'a FailureLog,
 }
 
 /// The message near `track` and its refined track, if one can be decoded.
@@ -71,51 +72,56 @@ pub(super) fn attempt(
     spectrum: &Spectrum,
     holes: &Holes,
     track: Track,
-    manner: Manner,
+    options: AttemptOptions,
 ) -> Option<(u64, Track)> {
-    let narrow = spectrum.narrow(track.freq_hz, holes);
-    let attempt = Attempt { narrow, manner };
-    let (narrow, mut readings) = (&attempt.narrow, Vec::new());
-    if manner.locks_phase
-        && let Some(locked) = lock(narrow, track, manner.search_clock)
+    let subband = spectrum.subband(track.freq_hz, holes);
+    let attempt = Attempt { subband, options };
+    let subband = &attempt.subband;
+    let mut hypotheses = Vec::new();
+    if options.locks_phase
+        && let Some(locked) = lock(subband, track, options.search_clock)
     {
-        let whole = Reading::new(narrow, lock_whole_frame(narrow, locked), &PATHS[STEADY]);
-        let partial = Reading::new(narrow, locked, &PATHS[LOCKED]);
-        readings.push(whole.or_better(partial));
+        let whole = Hypothesis::new(subband, lock_whole_frame(subband, locked), &PATHS[STEADY]);
+        let partial = Hypothesis::new(subband, locked, &PATHS[LOCKED]);
+        hypotheses.push(whole.or_better(partial));
     }
-    let loose = attempt.align_energy(track);
-    readings.extend(loose.map(|track| Reading::new(narrow, track, &PATHS[LOOSE])));
-    sort_falling(&mut readings, |reading| reading.likelihood);
-    (readings.iter().enumerate())
-        .find_map(|(rank, reading)| attempt.decode(reading, rank == 0))
+    let noncoherent = attempt.align_energy(track);
+    hypotheses
+        .extend(noncoherent.map(|track| Hypothesis::new(subband, track, &PATHS[NONCOHERENT])));
+    sort_falling(&mut hypotheses, |hypothesis| hypothesis.likelihood);
+    (hypotheses.iter().enumerate())
+        .find_map(|(rank, hypothesis)| attempt.decode(hypothesis, rank == 0))
         .or_else(|| attempt.among_others(track))
-        .or_else(|| attempt.beside_a_twin(readings.first()?))
+        .or_else(|| attempt.beside_a_twin(hypotheses.first()?))
 }
 
-fn observe(bank: &Bank, track: &Track) -> Weighed {
+fn observe(bank: &FilterBank, track: &Track) -> Observations {
     noise::steady(&bank.sloped_symbols(track))
 }
 
-impl Reading {
-    fn new(narrow: &Narrow, track: Track, paths: &[Path]) -> Self {
-        let observed = observe(&narrow.bank(&track), &track);
-        let read = |(&path, likelihood): (&Path, f32)| {
-            let swells = false;
+impl Hypothesis {
+    fn new(subband: &Subband, track: Track, paths: &[PathModel]) -> Self {
+        let observed = observe(&subband.bank(&track), &track);
+        let read = |(&path, likelihood): (&PathModel, f32)| {
+            let uses_local_power = false;
             Self {
                 track,
-                model: Model { path, swells },
+                model: Model {
+                    path,
+                    uses_local_power,
+                },
                 likelihood,
             }
         };
-        let readings = paths
+        let hypotheses = paths
             .iter()
             .zip(observed.likelihoods(paths, false))
             .map(read);
-        let best = readings
+        let best = hypotheses
             .reduce(Self::or_better)
             .expect("every range of paths has some");
         let model = Model {
-            swells: true,
+            uses_local_power: true,
             ..best.model
         };
         best.or_better(Self {
@@ -134,8 +140,9 @@ impl Reading {
     }
 
     /// Climbs the model's own likelihood, in steps that suit how long the phase holds.
-    fn polished(&self, narrow: &Narrow, search_clock: bool) -> Self {
-        let (model, memory) = (self.model, self.model.path.memory());
+    fn polished(&self, subband: &Subband, search_clock: bool) -> Self {
+        let model = self.model;
+        let memory = self.model.path.memory();
         let freq_hz = f64::from(0.12 * (1.0 - memory).sqrt()).max(0.002);
         let steps = Steps {
             time_s: SYMBOL_S / if memory > 0.8 { 32.0 } else { 14.0 },
@@ -143,9 +150,9 @@ impl Reading {
             freq_hz,
             drift_hz: 3.5 * freq_hz,
         };
-        let likelihood = |bank: &Bank, track: &Track| observe(bank, track).likelihood(&model);
-        let track = refine(narrow, self.track, steps, &likelihood);
-        Self::new(narrow, track, &*PATHS)
+        let likelihood = |bank: &FilterBank, track: &Track| observe(bank, track).likelihood(&model);
+        let track = refine(subband, self.track, steps, &likelihood);
+        Self::new(subband, track, &*PATHS)
     }
 }
 
@@ -155,76 +162,87 @@ impl Attempt<'_> {
         // Noise gives 1, and a fading frame at the threshold about 1.3.
         const HOPELESS: f32 = 1.16;
         const WEAK: f32 = 1.24;
-        let contrast_at = |track: &Track| contrast(&self.narrow.bank(track).symbols(track));
+        let contrast_at = |track: &Track| contrast(&self.subband.bank(track).symbols(track));
         let first = contrast_at(&track);
-        self.manner
-            .trail
-            .passed(&track, Test::Contrast.require(first, HOPELESS))?;
-        let fit_clock = self.manner.search_clock || first > CLEAR_CONTRAST;
+        self.options
+            .failure_log
+            .check(&track, Test::Contrast.require(first, HOPELESS))?;
+        let fit_clock = self.options.search_clock || first > CLEAR_CONTRAST;
         let steps = Steps {
             time_s: SYMBOL_S / 8.0,
             clock: if fit_clock { CLOCK_STEP } else { 0.0 },
             freq_hz: 0.2,
             drift_hz: 0.6,
         };
-        let score = |bank: &Bank, track: &Track| contrast(&bank.symbols(track));
-        let track = refine(&self.narrow, track, steps, &score);
-        self.manner
-            .trail
-            .passed(&track, Test::Contrast.require(contrast_at(&track), WEAK))?;
+        let score = |bank: &FilterBank, track: &Track| contrast(&bank.symbols(track));
+        let track = refine(&self.subband, track, steps, &score);
+        self.options
+            .failure_log
+            .check(&track, Test::Contrast.require(contrast_at(&track), WEAK))?;
         Some(track)
     }
 
     /// `None` if even polishing would leave too little information.
-    fn is_worth_polishing(&self, soft: &Soft, track: &Track) -> Option<()> {
-        let outcome = Test::Information.require(soft.information(), MIN_INFORMATION - POLISH_GAIN);
-        self.manner.trail.passed(track, outcome)
+    fn is_worth_polishing(&self, soft: &SoftBits, track: &Track) -> Option<()> {
+        let outcome =
+            Test::Information.require(soft.information(), MIN_INFORMATION_NATS - POLISH_GAIN_NATS);
+        self.options.failure_log.check(track, outcome)
     }
 
-    fn accept(&self, soft: &Soft, track: Track, max_flips: usize) -> Option<(u64, Track)> {
-        let message = self.manner.trail.passed(
+    fn accept(&self, soft: &SoftBits, track: Track, max_flips: usize) -> Option<(u64, Track)> {
+        let message = self.options.failure_log.check(
             &track,
-            accept::decode(soft, max_flips, self.manner.margin_nats),
+            accept::decode(soft, max_flips, self.options.margin_nats),
         )?;
         Some((message, track))
     }
 
-    fn decode(&self, reading: &Reading, deep: bool) -> Option<(u64, Track)> {
-        let narrow = &self.narrow;
-        let demodulate = |reading: &Reading| {
-            observe(&narrow.bank(&reading.track), &reading.track).demodulate(&reading.model)
+    fn decode(&self, hypothesis: &Hypothesis, deep: bool) -> Option<(u64, Track)> {
+        let subband = &self.subband;
+        let demodulate = |hypothesis: &Hypothesis| {
+            observe(&subband.bank(&hypothesis.track), &hypothesis.track)
+                .demodulate(&hypothesis.model)
         };
-        self.is_worth_polishing(&demodulate(reading), &reading.track)?;
-        let polished = reading.polished(narrow, self.manner.search_clock);
-        let (track, model) = (polished.track, polished.model);
+        self.is_worth_polishing(&demodulate(hypothesis), &hypothesis.track)?;
+        let polished = hypothesis.polished(subband, self.options.search_clock);
+        let track = polished.track;
+        let model = polished.model;
         self.accept(&demodulate(&polished), track, if deep { 5 } else { 3 })
             .or_else(|| {
-                let crowded = noise::crowded(&narrow.bank(&track).sloped_symbols(&track))?;
+                let crowded = noise::crowded(&subband.bank(&track).sloped_symbols(&track))?;
                 self.accept(&crowded.demodulate(&model), track, 4)
             })
     }
 
     /// Two stations with one frequency and similar starts draw the track to a point between them,
     /// so this tries the times on either side.
-    fn beside_a_twin(&self, reading: &Reading) -> Option<(u64, Track)> {
+    fn beside_a_twin(&self, hypothesis: &Hypothesis) -> Option<(u64, Track)> {
         const SHIFTS: [f64; 5] = [0.0, -0.12, 0.12, -0.25, 0.25];
-        /// A weaker reading failed for want of signal.
+        /// A less likely candidate failed because it is weak, not because of a twin.
         const STRONG_LIKELIHOOD: f32 = 200.0;
-        if reading.likelihood < STRONG_LIKELIHOOD {
+        if hypothesis.likelihood < STRONG_LIKELIHOOD {
             return None;
         }
-        let bank = self.narrow.bank(&reading.track);
+        let bank = self.subband.bank(&hypothesis.track);
         SHIFTS.into_iter().find_map(|shift| {
-            let track = reading.track.retimed(shift * SYMBOL_S, 0.0);
-            let (weighed, swells) = (noise::shadowed(&bank.sloped_symbols(&track)), false);
-            ([PATHS[0], reading.model.path].into_iter()).find_map(|path| {
-                self.accept(&weighed.demodulate(&Model { path, swells }), track, 3)
+            let track = hypothesis.track.retimed(shift * SYMBOL_S, 0.0);
+            let observations = noise::shadowed(&bank.sloped_symbols(&track));
+            let uses_local_power = false;
+            ([PATHS[0], hypothesis.model.path].into_iter()).find_map(|path| {
+                self.accept(
+                    &observations.demodulate(&Model {
+                        path,
+                        uses_local_power,
+                    }),
+                    track,
+                    3,
+                )
             })
         })
     }
 
-    /// For stations that overlap in frequency. They share the sync vector and so mislead
-    /// the searches above; this one asks only that the data bits be clear.
+    /// For stations that overlap in frequency. They share the sync vector, which misleads the other
+    /// searches. This one refines the track by the information in the data bits instead.
     fn among_others(&self, track: Track) -> Option<(u64, Track)> {
         const STEPS: Steps = Steps {
             time_s: SYMBOL_S / 7.0,
@@ -234,15 +252,16 @@ impl Attempt<'_> {
         };
         let model = Model {
             path: PATHS[MODERATE_FADING],
-            swells: false,
+            uses_local_power: false,
         };
-        let demodulate = |bank: &Bank, track: &Track| {
-            noise::crowded(&bank.sloped_symbols(track)).map(|weighed| weighed.demodulate(&model))
+        let demodulate = |bank: &FilterBank, track: &Track| {
+            noise::crowded(&bank.sloped_symbols(track))
+                .map(|observations| observations.demodulate(&model))
         };
-        self.is_worth_polishing(&demodulate(&self.narrow.bank(&track), &track)?, &track)?;
-        let track = refine(&self.narrow, track, STEPS, &|bank, track| {
+        self.is_worth_polishing(&demodulate(&self.subband.bank(&track), &track)?, &track)?;
+        let track = refine(&self.subband, track, STEPS, &|bank, track| {
             demodulate(bank, track).map_or(0.0, |soft| soft.information())
         });
-        self.accept(&demodulate(&self.narrow.bank(&track), &track)?, track, 5)
+        self.accept(&demodulate(&self.subband.bank(&track), &track)?, track, 5)
     }
 }

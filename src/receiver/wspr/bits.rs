@@ -5,8 +5,8 @@ use std::f32::consts::LN_2;
 
 use multiversion::multiversion;
 
-use super::kalman::{Belief, Measurement, Path, Paths, Tone, either};
-use super::noise::{Cell, Weighed};
+use super::kalman::{Estimate, Measurement, PathModel, PathModels, Tone, log_sum_and_share};
+use super::noise::{Cell, Observations};
 use crate::design::wspr::{SYMBOLS, Tones};
 use crate::dsp::fast;
 use crate::dsp::lanes::Lanes;
@@ -15,7 +15,7 @@ use crate::dsp::lanes::Lanes;
 const MAX_LOG_ODDS: f32 = 7.0;
 /// The signal's power is taken to be at least this share of the noise's.
 const MIN_POWER: f32 = 0.3;
-/// Allowing for the signal's leakage never lowers the measured noise below this share.
+/// Taking out the signal's leakage never lowers the measured noise below this share.
 const MIN_TRUE_NOISE: f32 = 0.75;
 
 /// The natural log of the odds that each symbol's data bit is 1.
@@ -24,9 +24,9 @@ pub(super) type LogOdds = [f32; SYMBOLS];
 /// What is assumed about the path and the interference.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Model {
-    pub(super) path: Path,
+    pub(super) path: PathModel,
     /// Whether the signal's power is measured locally, for slow fades with no steady phase.
-    pub(super) swells: bool,
+    pub(super) uses_local_power: bool,
 }
 
 /// The share of the slope's power that leaks into an empty tone and passes for noise.
@@ -35,56 +35,64 @@ const LEAK: f32 = 0.23;
 const LANES: usize = 8;
 
 impl Model {
-    /// The signal's power over the part of it that the means show.
+    /// The signal's whole power over the power that it adds to the tones' means.
     fn to_power(self) -> f32 {
         let [mean_share, slope_share] = self.path.amplitudes.map(|part| part * part);
         (mean_share - 1.7 * LEAK * slope_share).recip()
     }
 }
 
-impl Weighed {
+impl Observations {
     /// For each of `paths`, the log likelihood of a frame of unknown bits against noise alone.
-    pub(super) fn likelihoods(&self, paths: &[Path], swells: bool) -> Vec<f32> {
-        let levels = self.levels(swells).1;
-        let to_power = |path: Path| Model { path, swells }.to_power();
+    pub(super) fn likelihoods(&self, paths: &[PathModel], uses_local_power: bool) -> Vec<f32> {
+        let levels = self.levels(uses_local_power).1;
+        let to_power = |path: PathModel| {
+            Model {
+                path,
+                uses_local_power,
+            }
+            .to_power()
+        };
         if let [path] = *paths {
             let to_power = Lanes([to_power(path)]);
-            return one_likelihood(&self.cells, &levels, to_power, &Paths::each(|_| path))
+            return one_likelihood(&self.cells, &levels, to_power, &PathModels::each(|_| path))
                 .0
                 .into();
         }
-        let run = |paths: &[Path]| {
+        let run = |paths: &[PathModel]| {
             let path = |lane: usize| paths[lane % paths.len()];
             let to_power = Lanes::each(|lane| to_power(path(lane)));
-            let totals = many_likelihoods(&self.cells, &levels, to_power, &Paths::each(path));
+            let totals = many_likelihoods(&self.cells, &levels, to_power, &PathModels::each(path));
             totals.0.into_iter().take(paths.len())
         };
         paths.chunks(LANES).flat_map(run).collect()
     }
 
     pub(super) fn likelihood(&self, model: &Model) -> f32 {
-        self.likelihoods(&[model.path], model.swells)[0]
+        self.likelihoods(&[model.path], model.uses_local_power)[0]
     }
 
-    pub(super) fn demodulate(&self, model: &Model) -> Soft {
-        let (cells, path) = (self.scaled(model), model.path);
-        let beliefs = both_ways(
+    pub(super) fn demodulate(&self, model: &Model) -> SoftBits {
+        let cells = self.scaled(model);
+        let path = model.path;
+        let estimates = forward_backward(
             &cells,
-            &Paths::each(|lane| [path, path.reversed()][lane % 2]),
+            &PathModels::each(|lane| [path, path.reversed()][lane % 2]),
         );
-        Soft {
-            log_odds: all_log_odds(&cells, &beliefs, &Paths::each(|_| path)),
+        SoftBits {
+            log_odds: all_log_odds(&cells, &estimates, &PathModels::each(|_| path)),
             cells,
-            beliefs,
+            estimates,
             path,
         }
     }
 
-    /// The power that the signal gives the means: overall, and as each symbol takes it to be.
-    fn levels(&self, swells: bool) -> (f32, [f32; SYMBOLS]) {
+    /// The power that the signal adds to the tones' means: over the whole frame, and around each
+    /// symbol.
+    fn levels(&self, uses_local_power: bool) -> (f32, [f32; SYMBOLS]) {
         /// Symbols on each side that measure the local power.
         const REACH: usize = 6;
-        /// The overall power counts as this many of them.
+        /// The whole frame's power is averaged in with the weight of this many symbols.
         const ANCHOR: f32 = 4.0;
         let mut excess = [(0.0, 0.0); SYMBOLS];
         for ((excess, cell), &backgrounds) in
@@ -96,7 +104,7 @@ impl Weighed {
         let add = |a: (f32, f32), b: &(f32, f32)| (a.0 + b.0, a.1 + b.1);
         let overall = mean(excess.iter().fold((0.0, f32::MIN_POSITIVE), add));
         let mut levels = [overall; SYMBOLS];
-        for (index, level) in levels.iter_mut().enumerate().filter(|_| swells) {
+        for (index, level) in levels.iter_mut().enumerate().filter(|_| uses_local_power) {
             let before = excess[index.saturating_sub(REACH)..index].iter();
             let after = excess[index + 1..SYMBOLS.min(index + 1 + REACH)].iter();
             *level = mean(after.fold(before.fold((ANCHOR * overall, ANCHOR), add), add));
@@ -104,12 +112,14 @@ impl Weighed {
         (overall, levels)
     }
 
-    /// The cells in units of the signal's amplitude, with its leakage taken out of their noise.
-    /// Likelihoods cannot do that, since they compare only at equal noise.
+    /// The cells in units of the signal's amplitude, with the signal's own leakage taken out of
+    /// their noise. The likelihoods leave it in, since models can be compared only at equal noise.
     fn scaled(&self, model: &Model) -> [Cell; SYMBOLS] {
-        let ((overall, levels), to_power) = (self.levels(model.swells), model.to_power());
+        let (overall, levels) = self.levels(model.uses_local_power);
+        let to_power = model.to_power();
         let leak = LEAK * model.path.amplitudes[1].powi(2) * overall * to_power;
-        let (true_noise, mut cells) = ((1.0 - leak).max(MIN_TRUE_NOISE), self.cells);
+        let true_noise = (1.0 - leak).max(MIN_TRUE_NOISE);
+        let mut cells = self.cells;
         for (cell, level) in cells.iter_mut().zip(levels) {
             let share = (level * to_power).recip();
             for tone in cell {
@@ -125,17 +135,17 @@ impl Weighed {
     }
 }
 
-/// The belief at the next symbol, and the log likelihood of this one, whose bit is unknown.
+/// The estimate at the next symbol, and the log likelihood of this one, whose bit is unknown.
 #[inline(always)]
 fn step<const N: usize>(
-    belief: Belief<N>,
+    estimate: Estimate<N>,
     tones: [Tone<N>; 2],
-    paths: &Paths<N>,
-) -> (Belief<N>, Lanes<N>) {
-    let (if_zero, zero) = belief.given(&tones[0], paths);
-    let (if_one, one) = belief.given(&tones[1], paths);
-    let (both, chance) = either(zero, one);
-    (if_zero.mixed(if_one, chance).aged(paths), both - LN_2)
+    paths: &PathModels<N>,
+) -> (Estimate<N>, Lanes<N>) {
+    let (if_zero, zero) = estimate.updated(&tones[0], paths);
+    let (if_one, one) = estimate.updated(&tones[1], paths);
+    let (both, chance) = log_sum_and_share(zero, one);
+    (if_zero.mixed(if_one, chance).predicted(paths), both - LN_2)
 }
 
 #[inline(always)]
@@ -143,17 +153,18 @@ fn likelihood<const N: usize>(
     cells: &[Cell],
     levels: &[f32],
     to_power: Lanes<N>,
-    paths: &Paths<N>,
+    paths: &PathModels<N>,
 ) -> Lanes<N> {
-    let (mut belief, mut total) = (Belief::PRIOR, Lanes::all(0.0));
+    let mut estimate = Estimate::PRIOR;
+    let mut total = Lanes::all(0.0);
     for ([zero, one], &level) in cells.iter().zip(levels) {
         let power = to_power * level;
         let tones = [
             Tone::each(|_| zero).against(power),
             Tone::each(|_| one).against(power),
         ];
-        let (next, fit) = step(belief, tones, paths);
-        (belief, total) = (next, total + fit);
+        let (next, fit) = step(estimate, tones, paths);
+        (estimate, total) = (next, total + fit);
     }
     total
 }
@@ -163,7 +174,7 @@ fn one_likelihood(
     cells: &[Cell],
     levels: &[f32],
     to_power: Lanes<1>,
-    paths: &Paths<1>,
+    paths: &PathModels<1>,
 ) -> Lanes<1> {
     likelihood(cells, levels, to_power, paths)
 }
@@ -173,17 +184,18 @@ fn many_likelihoods(
     cells: &[Cell],
     levels: &[f32],
     to_power: Lanes<LANES>,
-    paths: &Paths<LANES>,
+    paths: &PathModels<LANES>,
 ) -> Lanes<LANES> {
     likelihood(cells, levels, to_power, paths)
 }
 
-/// The belief before each step. Lane 0 runs forwards and lane 1 backwards; two more fill the vector.
+/// The estimate before each step. Lane 0 runs forwards and lane 1 backwards; two more fill the vector.
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
-fn both_ways(cells: &[Cell; SYMBOLS], paths: &Paths<4>) -> Vec<Belief<4>> {
-    let (mut belief, mut beliefs) = (Belief::PRIOR, Vec::with_capacity(SYMBOLS));
+fn forward_backward(cells: &[Cell; SYMBOLS], paths: &PathModels<4>) -> Vec<Estimate<4>> {
+    let mut estimate = Estimate::PRIOR;
+    let mut estimates = Vec::with_capacity(SYMBOLS);
     for (forward, backward) in cells.iter().zip(cells.iter().rev()) {
-        beliefs.push(belief);
+        estimates.push(estimate);
         let cell = |lane: usize| {
             if lane.is_multiple_of(2) {
                 forward
@@ -195,14 +207,18 @@ fn both_ways(cells: &[Cell; SYMBOLS], paths: &Paths<4>) -> Vec<Belief<4>> {
             Tone::each(|lane| &cell(lane)[0]),
             Tone::each(|lane| &cell(lane)[1]),
         ];
-        belief = step(belief, tones, paths).0;
+        estimate = step(estimate, tones, paths).0;
     }
-    beliefs
+    estimates
 }
 
 #[inline(always)]
-fn log_odds(belief: Belief<LANES>, tones: [Tone<LANES>; 2], paths: &Paths<LANES>) -> Lanes<LANES> {
-    let odds = belief.given(&tones[1], paths).1 - belief.given(&tones[0], paths).1;
+fn log_odds(
+    estimate: Estimate<LANES>,
+    tones: [Tone<LANES>; 2],
+    paths: &PathModels<LANES>,
+) -> Lanes<LANES> {
+    let odds = estimate.updated(&tones[1], paths).1 - estimate.updated(&tones[0], paths).1;
     odds.map(|odds| {
         if odds.is_nan() {
             0.0
@@ -213,12 +229,16 @@ fn log_odds(belief: Belief<LANES>, tones: [Tone<LANES>; 2], paths: &Paths<LANES>
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
-fn all_log_odds(cells: &[Cell; SYMBOLS], beliefs: &[Belief<4>], paths: &Paths<LANES>) -> LogOdds {
+fn all_log_odds(
+    cells: &[Cell; SYMBOLS],
+    estimates: &[Estimate<4>],
+    paths: &PathModels<LANES>,
+) -> LogOdds {
     let mut all = [0.0; SYMBOLS];
     for (run, all) in all.chunks_mut(LANES).enumerate() {
         let at = |lane: usize| (run * LANES + lane).min(SYMBOLS - 1);
-        let earlier = Belief::each(0, |lane| &beliefs[at(lane)]);
-        let later = Belief::each(1, |lane| &beliefs[SYMBOLS - 1 - at(lane)]);
+        let earlier = Estimate::each(0, |lane| &estimates[at(lane)]);
+        let later = Estimate::each(1, |lane| &estimates[SYMBOLS - 1 - at(lane)]);
         let tones = [
             Tone::each(|lane| &cells[at(lane)][0]),
             Tone::each(|lane| &cells[at(lane)][1]),
@@ -229,17 +249,23 @@ fn all_log_odds(cells: &[Cell; SYMBOLS], beliefs: &[Belief<4>], paths: &Paths<LA
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
-fn evidences(soft: &Soft, words: &[&Tones; LANES]) -> Lanes<LANES> {
-    let paths = Paths::each(|_| soft.path);
-    let (mut belief, mut total) = (Belief::PRIOR, Lanes::all(0.0));
-    for (index, (cell, later)) in soft.cells.iter().zip(soft.beliefs.iter().rev()).enumerate() {
+fn evidences(soft: &SoftBits, words: &[&Tones; LANES]) -> Lanes<LANES> {
+    let paths = PathModels::each(|_| soft.path);
+    let mut estimate = Estimate::PRIOR;
+    let mut total = Lanes::all(0.0);
+    for (index, (cell, later)) in soft
+        .cells
+        .iter()
+        .zip(soft.estimates.iter().rev())
+        .enumerate()
+    {
         let bit = |lane: usize| words[lane][index] >> 1 & 1;
         let tones = [Tone::each(|_| &cell[0]), Tone::each(|_| &cell[1])];
-        let odds = log_odds(belief.joined(Belief::each(1, |_| later)), tones, &paths);
+        let odds = log_odds(estimate.joined(Estimate::each(1, |_| later)), tones, &paths);
         let against = odds * Lanes::each(|lane| 1.0 - 2.0 * f32::from(bit(lane)));
-        total = total - either(Lanes::all(0.0), against).0 + LN_2;
+        total = total - log_sum_and_share(Lanes::all(0.0), against).0 + LN_2;
         let sent = Tone::each(|lane| &cell[usize::from(bit(lane))]);
-        belief = belief.given(&sent, &paths).0.aged(&paths);
+        estimate = estimate.updated(&sent, &paths).0.predicted(&paths);
     }
     total
 }
@@ -253,15 +279,15 @@ fn excess_power(cell: &Cell, backgrounds: [f32; 2]) -> (f32, f32) {
 }
 
 /// A demodulated frame.
-pub(super) struct Soft {
+pub(super) struct SoftBits {
     pub(super) log_odds: LogOdds,
     cells: [Cell; SYMBOLS],
-    /// From [`both_ways`].
-    beliefs: Vec<Belief<4>>,
-    path: Path,
+    /// From [`forward_backward`].
+    estimates: Vec<Estimate<4>>,
+    path: PathModel,
 }
 
-impl Soft {
+impl SoftBits {
     /// The information, in nats, that the soft bits claim to hold.
     pub(super) fn information(&self) -> f32 {
         let of_bit = |odds: f32| {

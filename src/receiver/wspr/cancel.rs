@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use super::{CENTRE_TONE, MESH, SPACING_HZ, Track};
+use super::{CENTRE_TONE, HOLE_RESOLUTION, SPACING_HZ, Track};
 use crate::design::wspr::{SYMBOLS, Tones, encode};
 use crate::dsp::mixer::fill_chirp;
 use crate::dsp::wiener::Wiener;
@@ -18,7 +18,7 @@ const SIGNIFICANT: f64 = 3.0;
 
 /// A decoded frame and what has been subtracted for it.
 #[derive(Debug, Clone)]
-pub(super) struct Frame {
+pub(super) struct WsprFit {
     pub(super) message: u64,
     pub(super) track: Track,
     /// The mean received power.
@@ -41,7 +41,7 @@ struct Replica {
     samples: Vec<Complex32>,
 }
 
-impl Frame {
+impl WsprFit {
     /// A frame of which nothing has been subtracted yet.
     pub(super) fn new(message: u64, track: Track, rate_hz: f64) -> Self {
         Self {
@@ -78,14 +78,16 @@ impl Frame {
         replica.add_to(residual, &self.gains, -1.0);
     }
 
-    /// The gains so far are from a fixed and even spectrum. A bent track or a split line is
-    /// followed more narrowly by one that changes, which is used if it should predict better.
+    /// Chooses between the gains so far, from a filter that is fixed and symmetric, and those from
+    /// one that changes with time. The second follows a bent track or a split line more narrowly.
+    /// The one with the lower estimated error on fresh samples is kept.
     fn choose_gains(&mut self, measured: &[Complex32], fixed: &Wiener, block_hz: f64) {
         // These were set by the share of 60 stations that decode on real paths.
         /// About 11 s.
         const WINDOW_BLOCKS: usize = 128;
         const MAX_DOPPLER_HZ: f64 = 2.0;
-        /// Twice Stein's, since what the filter takes is other stations and not only noise.
+        /// Twice the factor in Stein's estimate, since the filter takes other stations as well as
+        /// noise.
         const PENALTY: f32 = 4.0;
         let noise = fixed.background() as f32;
         let (mut response, mut step) = fixed.response();
@@ -115,7 +117,7 @@ impl Frame {
             )
         };
         let marks = self.tones.iter().enumerate().map(mark).collect();
-        self.hole = Hole::new(MESH, marks, &response, step * block_hz);
+        self.hole = Hole::new(HOLE_RESOLUTION, marks, &response, step * block_hz);
     }
 
     /// Adds `sign` times what was subtracted.
@@ -163,7 +165,8 @@ impl Frame {
         wiener: &mut Wiener,
     ) -> bool {
         let Track { clock, .. } = self.track;
-        let (symbol_s, length_s) = (self.track.symbol_s(), self.track.length_s());
+        let symbol_s = self.track.symbol_s();
+        let length_s = self.track.length_s();
         let cycles = |block: usize| f64::from(self.tones[block / BLOCKS_PER_SYMBOL]) - CENTRE_TONE;
         let mut so_far = 0.0;
         let elapsed: Vec<f64> = (0..BLOCKS)
@@ -172,14 +175,16 @@ impl Frame {
                 so_far - 0.5 * cycles(block) / BLOCKS_PER_SYMBOL as f64
             })
             .collect();
-        // Given the turns of phase that one unit of a parameter adds to each block, finds
-        // the parameter's error and its deviation from what the gain has not absorbed.
+        // Given the turns of phase that one unit of a parameter adds to each block, finds the
+        // parameter's error and the standard deviation of that. Only the part of the change that
+        // the gain filter cannot absorb is used.
         let mut solve = |turns: &dyn Fn(usize) -> f64| {
             let change = |(block, gain): (usize, &Complex32)| {
                 gain * Complex32::new(0.0, (TAU * turns(block)) as f32)
             };
             let changes: Vec<Complex32> = blocks.clone().zip(&self.gains).map(change).collect();
-            let (mut along, mut norm) = (0.0, f64::MIN_POSITIVE);
+            let mut along = 0.0;
+            let mut norm = f64::MIN_POSITIVE;
             for (index, absorbed) in wiener.smooth(&changes).iter().enumerate() {
                 let change = changes[index] - absorbed;
                 along += f64::from((change.conj() * (measured[index] - self.gains[index])).re);
@@ -210,10 +215,13 @@ impl Frame {
     /// Moves the gain's mean rotation, and the trend in it, into the frequency and drift.
     fn centre_gain(&mut self, blocks: &Range<usize>) {
         let block_hz = BLOCKS as f64 / self.track.length_s();
-        let (mut weights, mut rates) = ([0.0; 3], [0.0; 2]);
+        let mut weights = [0.0; 3];
+        let mut rates = [0.0; 2];
         for (block, pair) in blocks.clone().zip(self.gains.windows(2)) {
-            let (turn, place) = (pair[1] * pair[0].conj(), place(block));
-            let (weight, rate) = (f64::from(turn.re), f64::from(turn.im) * block_hz / TAU);
+            let turn = pair[1] * pair[0].conj();
+            let place = place(block);
+            let weight = f64::from(turn.re);
+            let rate = f64::from(turn.im) * block_hz / TAU;
             weights = [0, 1, 2].map(|power| weights[power] + weight * place.powi(power as i32));
             rates = [rates[0] + rate, rates[1] + rate * place];
         }

@@ -26,7 +26,8 @@ pub(super) fn subtract_all(samples: &mut [Complex32]) {
 fn strongest_line(samples: &[Complex32]) -> Option<f64> {
     let spectrum = Spectrum::new(samples);
     let powers: Vec<f32> = spectrum.bins().iter().map(Complex32::norm_sqr).collect();
-    let (len, mut best) = (powers.len(), (0, 0.0));
+    let len = powers.len();
+    let mut best = (0, 0.0);
     let reach = (PART_HZ / RATE_HZ * len as f64) as usize;
     for (part, values) in powers.chunks(reach).enumerate() {
         let bins = (part * reach..).zip(values.iter().copied());

@@ -17,13 +17,13 @@ type Matrix = [[f32; 2]; 2];
 
 /// How the gain behaves from one symbol to the next.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Path {
+pub(super) struct PathModel {
     transition: Matrix,
     /// The shares of the signal's amplitude that the mean and the slope receive.
     pub(super) amplitudes: [f32; 2],
 }
 
-impl Path {
+impl PathModel {
     /// A gain that is constant within a symbol and has this correlation with the next:
     /// 1 for a steady path, and 0 for a transmitter whose phase jumps.
     pub(super) fn wandering(memory: f32) -> Self {
@@ -78,20 +78,20 @@ impl Path {
 pub(super) struct Measurement {
     pub(super) parts: [Complex32; 2],
     pub(super) noise: f32,
-    /// The log odds that interference, if any is expected, made the mean what it is.
+    /// The log odds that interference alone explains the mean, if any is expected.
     pub(super) hit_odds: Option<f32>,
     /// The noise in that case.
     pub(super) hit_noise: f32,
 }
 
-/// A [`Path`] in each lane.
-pub(super) struct Paths<const N: usize> {
+/// A [`PathModel`] in each lane.
+pub(super) struct PathModels<const N: usize> {
     transition: [[Lanes<N>; 2]; 2],
     amplitudes: [Lanes<N>; 2],
 }
 
-impl<const N: usize> Paths<N> {
-    pub(super) fn each(path: impl Fn(usize) -> Path) -> Self {
+impl<const N: usize> PathModels<N> {
+    pub(super) fn each(path: impl Fn(usize) -> PathModel) -> Self {
         Self {
             transition: from_fn(|i| from_fn(|j| Lanes::each(|lane| path(lane).transition[i][j]))),
             amplitudes: from_fn(|i| Lanes::each(|lane| path(lane).amplitudes[i])),
@@ -141,58 +141,58 @@ impl<const N: usize> Tone<N> {
 /// A symmetric matrix: its first entry, the one off the diagonal, and its last.
 type Symmetric<const N: usize> = [Lanes<N>; 3];
 
-/// A Gaussian belief about the state, in each lane.
+/// A Gaussian estimate about the state, in each lane.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Belief<const N: usize> {
+pub(super) struct Estimate<const N: usize> {
     mean: [ComplexLanes<N>; 2],
     covariance: Symmetric<N>,
 }
 
-impl<const N: usize> Belief<N> {
+impl<const N: usize> Estimate<N> {
     pub(super) const PRIOR: Self = Self {
         mean: [ComplexLanes::ZERO; 2],
         covariance: [Lanes::all(1.0), Lanes::all(0.0), Lanes::all(1.0)],
     };
 
-    /// Fills each lane from the lane `from` of another belief.
+    /// Fills each lane from the lane `from` of another estimate.
     #[inline(always)]
     pub(super) fn each<'a, const M: usize>(
         from: usize,
-        belief: impl Fn(usize) -> &'a Belief<M>,
+        estimate: impl Fn(usize) -> &'a Estimate<M>,
     ) -> Self {
         Self {
             mean: [
-                ComplexLanes::each(|lane| belief(lane).mean[0].lane(from)),
-                ComplexLanes::each(|lane| belief(lane).mean[1].lane(from)),
+                ComplexLanes::each(|lane| estimate(lane).mean[0].lane(from)),
+                ComplexLanes::each(|lane| estimate(lane).mean[1].lane(from)),
             ],
             covariance: [
-                Lanes::each(|lane| belief(lane).covariance[0].0[from]),
-                Lanes::each(|lane| belief(lane).covariance[1].0[from]),
-                Lanes::each(|lane| belief(lane).covariance[2].0[from]),
+                Lanes::each(|lane| estimate(lane).covariance[0].0[from]),
+                Lanes::each(|lane| estimate(lane).covariance[1].0[from]),
+                Lanes::each(|lane| estimate(lane).covariance[2].0[from]),
             ],
         }
     }
 
-    /// The belief given that this tone was sent, and the log likelihood of that against noise.
+    /// The estimate given that this tone was sent, and the log likelihood of that against noise.
     #[inline(always)]
-    pub(super) fn given(self, tone: &Tone<N>, paths: &Paths<N>) -> (Self, Lanes<N>) {
+    pub(super) fn updated(self, tone: &Tone<N>, paths: &PathModels<N>) -> (Self, Lanes<N>) {
         if !tone.is_crowded {
-            return self.given_noise(tone, paths, [tone.noise; 2]);
+            return self.updated_in_noise(tone, paths, [tone.noise; 2]);
         }
         // Stations on neighbouring tones reach the slope whether or not they hit this one.
         let slope_noise = (tone.noise * tone.hit_noise).map(f32::sqrt);
-        let quiet = self.given_noise(tone, paths, [tone.noise, slope_noise]);
-        let hit = self.given_noise(tone, paths, [tone.hit_noise, slope_noise]);
-        let (total, share) = either(quiet.1, hit.1 + tone.hit_odds);
-        let absent = either(Lanes::all(0.0), tone.hit_odds).0;
+        let quiet = self.updated_in_noise(tone, paths, [tone.noise, slope_noise]);
+        let hit = self.updated_in_noise(tone, paths, [tone.hit_noise, slope_noise]);
+        let (total, share) = log_sum_and_share(quiet.1, hit.1 + tone.hit_odds);
+        let absent = log_sum_and_share(Lanes::all(0.0), tone.hit_odds).0;
         (quiet.0.mixed(hit.0, share), total - absent)
     }
 
     #[inline(always)]
-    fn given_noise(
+    fn updated_in_noise(
         mut self,
         tone: &Tone<N>,
-        paths: &Paths<N>,
+        paths: &PathModels<N>,
         noises: [Lanes<N>; 2],
     ) -> (Self, Lanes<N>) {
         let mean = self.observe::<0>(tone.parts[0], paths.amplitudes[0], noises[0]);
@@ -210,23 +210,26 @@ impl<const N: usize> Belief<N> {
         noise: Lanes<N>,
     ) -> (Lanes<N>, Lanes<N>) {
         let [a, b, d] = self.covariance;
-        let link = [
+        let cross_covariance = [
             self.covariance[PART] * amplitude,
             self.covariance[PART + 1] * amplitude,
         ];
-        let precision = (noise + link[PART] * amplitude).recip();
-        let surprise = heard - self.mean[PART] * amplitude;
-        let gains = [link[0] * precision, link[1] * precision];
+        let precision = (noise + cross_covariance[PART] * amplitude).recip();
+        let innovation = heard - self.mean[PART] * amplitude;
+        let gains = [
+            cross_covariance[0] * precision,
+            cross_covariance[1] * precision,
+        ];
         self.mean = [
-            self.mean[0] + surprise * gains[0],
-            self.mean[1] + surprise * gains[1],
+            self.mean[0] + innovation * gains[0],
+            self.mean[1] + innovation * gains[1],
         ];
         self.covariance = [
-            a - link[0] * gains[0],
-            b - link[0] * gains[1],
-            d - link[1] * gains[1],
+            a - cross_covariance[0] * gains[0],
+            b - cross_covariance[0] * gains[1],
+            d - cross_covariance[1] * gains[1],
         ];
-        let fit = heard.dot(heard) * noise.recip() - surprise.dot(surprise) * precision;
+        let fit = heard.dot(heard) * noise.recip() - innovation.dot(innovation) * precision;
         (fit, noise * precision)
     }
 
@@ -234,8 +237,9 @@ impl<const N: usize> Belief<N> {
     #[inline(always)]
     pub(super) fn mixed(self, other: Self, share: Lanes<N>) -> Self {
         let apart = [other.mean[0] - self.mean[0], other.mean[1] - self.mean[1]];
-        let ([a, b, d], others, rest) =
-            (self.covariance, other.covariance, Lanes::all(1.0) - share);
+        let [a, b, d] = self.covariance;
+        let others = other.covariance;
+        let rest = Lanes::all(1.0) - share;
         Self {
             mean: [
                 self.mean[0] + apart[0] * share,
@@ -249,13 +253,15 @@ impl<const N: usize> Belief<N> {
         }
     }
 
-    /// The belief one symbol further on.
+    /// The estimate one symbol further on.
     #[inline(always)]
-    pub(super) fn aged(self, paths: &Paths<N>) -> Self {
+    pub(super) fn predicted(self, paths: &PathModels<N>) -> Self {
         /// The prior's variance, and a little that keeps rounding from making the covariance singular.
         const PRIOR: f32 = 1.0 + 2e-5;
-        let ([[p, q], [r, s]], [a, b, d]) = (paths.transition, self.covariance);
-        let (a, d) = (a - 1.0, d - 1.0);
+        let [[p, q], [r, s]] = paths.transition;
+        let [a, b, d] = self.covariance;
+        let a = a - 1.0;
+        let d = d - 1.0;
         let half = [
             [p * a + q * b, p * b + q * d],
             [r * a + s * b, r * b + s * d],
@@ -273,17 +279,19 @@ impl<const N: usize> Belief<N> {
         }
     }
 
-    /// Joins beliefs from the two sides of a symbol, counting the prior once.
+    /// Joins estimates from the two sides of a symbol, counting the prior once.
     #[inline(always)]
     pub(super) fn joined(self, other: Self) -> Self {
         /// Mixtures can be broader than the prior. This share of their precision always stays.
         const LEAST_PRECISION: f32 = 0.5;
-        let (own, others) = (inverse(self.covariance), inverse(other.covariance));
+        let own = inverse(self.covariance);
+        let others = inverse(other.covariance);
         let [a, b, d] = [own[0] + others[0], own[1] + others[1], own[2] + others[2]];
         let weakest = (a + d) * 0.5 - ((a - d) * (a - d) * 0.25 + b * b).map(f32::sqrt);
         let prior = (weakest * (1.0 - LEAST_PRECISION)).map(|prior| prior.clamp(0.0, 1.0));
         let covariance = inverse([a - prior, b, d - prior]);
-        let (own, others) = (apply(own, self.mean), apply(others, other.mean));
+        let own = apply(own, self.mean);
+        let others = apply(others, other.mean);
         Self {
             mean: apply(covariance, [own[0] + others[0], own[1] + others[1]]),
             covariance,
@@ -293,7 +301,10 @@ impl<const N: usize> Belief<N> {
 
 /// For two log likelihoods: the log of their sum, and the second's share of it.
 #[inline(always)]
-pub(super) fn either<const N: usize>(first: Lanes<N>, second: Lanes<N>) -> (Lanes<N>, Lanes<N>) {
+pub(super) fn log_sum_and_share<const N: usize>(
+    first: Lanes<N>,
+    second: Lanes<N>,
+) -> (Lanes<N>, Lanes<N>) {
     let lead = second - first;
     let lesser = Lanes::all(-30.0)
         .max(lead.map(|lead| -lead.abs()))
@@ -332,14 +343,16 @@ mod tests {
         let mut rows: Vec<Vec<f32>> = (0..readings.len())
             .map(|i| (0..readings.len()).map(|j| entry(i, j)).collect())
             .collect();
-        let (mut left, mut total) = (readings.to_vec(), 0.0);
+        let mut left = readings.to_vec();
+        let mut total = 0.0;
         for (i, reading) in readings.iter().enumerate() {
-            let (pivot, surprise) = (rows[i].clone(), left[i]);
-            total += (reading.norm_sqr() / noise - surprise.norm_sqr() / pivot[i])
+            let pivot = rows[i].clone();
+            let innovation = left[i];
+            total += (reading.norm_sqr() / noise - innovation.norm_sqr() / pivot[i])
                 + (noise / pivot[i]).ln();
             for (row, left) in rows.iter_mut().zip(&mut left).skip(i + 1) {
                 let share = row[i] / pivot[i];
-                *left -= surprise * share;
+                *left -= innovation * share;
                 (row.iter_mut().zip(&pivot)).for_each(|(entry, above)| *entry -= share * above);
             }
         }
@@ -351,8 +364,9 @@ mod tests {
         const MEMORIES: [f32; 4] = [0.0, 0.5, 0.9, 1.0];
         let reading = |n: i32| phasor(0.03 * f64::from(n)) + 0.8 * phasor(0.618 * f64::from(n * n));
         let readings: Vec<Complex32> = (0..12).map(reading).collect();
-        let paths = Paths::<4>::each(|lane| Path::wandering(MEMORIES[lane]));
-        let (mut belief, mut total) = (Belief::PRIOR, Lanes::all(0.0));
+        let paths = PathModels::<4>::each(|lane| PathModel::wandering(MEMORIES[lane]));
+        let mut estimate = Estimate::PRIOR;
+        let mut total = Lanes::all(0.0);
         for &reading in &readings {
             let tone = Measurement {
                 parts: [reading, Complex32::I],
@@ -360,8 +374,8 @@ mod tests {
                 hit_odds: None,
                 hit_noise: 0.7,
             };
-            let (given, fit) = belief.given(&Tone::each(|_| &tone), &paths);
-            (belief, total) = (given.aged(&paths), total + fit);
+            let (updated, fit) = estimate.updated(&Tone::each(|_| &tone), &paths);
+            (estimate, total) = (updated.predicted(&paths), total + fit);
         }
         for (found, memory) in total.0.into_iter().zip(MEMORIES) {
             assert!(

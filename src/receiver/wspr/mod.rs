@@ -27,14 +27,14 @@ mod tones;
 
 use std::ops::Range;
 
-pub(super) use accept::LEAD;
+pub(super) use accept::ODDS_NATS;
 use accept::payload;
 use acquire::Limits;
-use cancel::Frame;
-use passes::Heard;
+use cancel::WsprFit;
+use passes::MeasuredFit;
 
-use super::explain::Trail;
-use super::holes::Mesh;
+use super::explain::FailureLog;
+use super::holes::Resolution;
 use super::quiet::check_snr;
 use super::search::{Detection, Reception, Search};
 use super::{Sighting, Track};
@@ -53,7 +53,7 @@ const SPACING_HZ: f64 = 1.0 / SYMBOL_S;
 const CENTRE_TONE: f64 = 1.5;
 
 /// Holes are mapped every quarter of a symbol and of a tone.
-const MESH: Mesh = Mesh {
+const HOLE_RESOLUTION: Resolution = Resolution {
     mark_s: SYMBOL_S,
     cell_s: SYMBOL_S / 4.0,
     row_hz: SPACING_HZ / 4.0,
@@ -99,8 +99,8 @@ pub(super) fn subtract(baseband: &mut [Complex32], rate_hz: f64, found: &[Sighti
         (MIN_HEARD_S - FRAME_S..duration_s - MIN_HEARD_S).contains(&track.start_s())
             && track.freq_hz.abs() < Baseband::FLAT_SHARE * rate_hz
     };
-    let frame = |found: &Sighting| Frame::new(found.payload.value() as u64, found.track, rate_hz);
-    let mut frames: Vec<Frame> = found.iter().filter(is_here).map(frame).collect();
+    let frame = |found: &Sighting| WsprFit::new(found.payload.value() as u64, found.track, rate_hz);
+    let mut frames: Vec<WsprFit> = found.iter().filter(is_here).map(frame).collect();
     if frames.is_empty() || !peak.is_normal() {
         return;
     }
@@ -146,7 +146,8 @@ fn receive_stretch(
     let index = |time_s: f64| ((time_s * RATE_HZ) as usize).min(residual.len());
     let first = index(limits.starts_s.start - slack_s);
     let end = index(limits.starts_s.end + FRAME_S + slack_s);
-    let (stretch, more_follow) = (first..end, end < residual.len());
+    let stretch = first..end;
+    let more_follow = end < residual.len();
     let stretch = &mut residual[stretch];
     let energy: f64 = stretch
         .iter()
@@ -159,22 +160,23 @@ fn receive_stretch(
     let first_s = first as f64 / RATE_HZ;
     limits.starts_s = limits.starts_s.start - first_s..limits.starts_s.end - first_s;
     let mut samples: Vec<Complex32> = stretch.iter().map(|sample| sample * scale).collect();
-    let trail = Trail::new(search.trail.is_kept());
-    let (heard, cut_short) = passes::decode(&samples, &limits, search, &trail);
-    trail.move_to(&search.trail, first_s);
+    let failure_log = FailureLog::new(search.failure_log.is_kept());
+    let (heard, cut_short) = passes::decode(&samples, &limits, search, &failure_log);
+    failure_log.move_to(&search.failure_log, first_s);
     reception.cut_short |= cut_short;
     let mut uncleaned = samples.clone();
-    (heard.iter()).for_each(|Heard { frame, .. }| frame.add_to(&mut uncleaned, -1.0));
-    for Heard { frame, snr_db } in &heard {
-        let (payload, track) = (payload(frame.message), frame.track);
+    (heard.iter()).for_each(|MeasuredFit { frame, .. }| frame.add_to(&mut uncleaned, -1.0));
+    for MeasuredFit { frame, snr_db } in &heard {
+        let payload = payload(frame.message);
+        let track = frame.track;
         let found = Detection::new(Sighting { payload, track }, *snr_db);
         let mut found = check_snr(Mode::Wspr.design(), RATE_HZ, [&samples, &uncleaned], found);
         found.sighting.track = track.retimed(first_s, 0.0);
         reception.detections.push(found);
     }
     if more_follow && search.runs(super::Stage::Cancel) {
-        for Heard { frame, .. } in &heard {
-            Frame::new(frame.message, frame.track, RATE_HZ).cancel(&mut samples, 1);
+        for MeasuredFit { frame, .. } in &heard {
+            WsprFit::new(frame.message, frame.track, RATE_HZ).cancel(&mut samples, 1);
         }
         for (out, sample) in stretch.iter_mut().zip(samples) {
             *out = sample / scale;

@@ -23,13 +23,13 @@ const HIT_CHANCE: f32 = 0.3;
 pub(super) type Cell = [Measurement; 2];
 
 /// A frame's data tones, scaled so that typical noise is 1.
-pub(super) struct Weighed {
+pub(super) struct Observations {
     pub(super) cells: [Cell; SYMBOLS],
     /// The mean power of noise and interference in each.
     pub(super) backgrounds: [[f32; 2]; SYMBOLS],
 }
 
-impl Weighed {
+impl Observations {
     const EMPTY: Self = Self {
         cells: [[Measurement {
             parts: [Complex32::ZERO; 2],
@@ -42,14 +42,14 @@ impl Weighed {
 }
 
 /// The empty tones of the symbols that are not silent.
-struct Empties {
+struct EmptyTones {
     live: [bool; SYMBOLS],
     by_tone: [Vec<f32>; 4],
     /// A level under anything that matters, which keeps ratios finite.
     least: f32,
 }
 
-impl Empties {
+impl EmptyTones {
     fn new(symbols: &Symbols) -> Self {
         let power =
             |s: &Symbol| s.data[0].norm_sqr() + s.data[1].norm_sqr() + s.empty[0] + s.empty[1];
@@ -71,7 +71,8 @@ impl Empties {
     /// The typical power, and each tone's relative to it.
     fn levels(&self) -> (f32, [f32; 4]) {
         const CLIP: f32 = 4.5;
-        /// Log ratios whose square is well under this are put down to chance.
+        /// A tone's log ratio r to the typical level is shrunk to r³ / (r² + CHANCE), since a small
+        /// one is mostly chance.
         const CHANCE: f32 = 0.15;
         let levels = self.by_tone.each_ref().map(|powers| {
             (0..4).fold(f32::INFINITY, |level, _| {
@@ -89,77 +90,87 @@ impl Empties {
 }
 
 /// For Gaussian noise whose level may differ between tones and come in bursts.
-pub(super) fn steady(symbols: &Symbols) -> Weighed {
-    let empties = Empties::new(symbols);
-    let (typical, by_tone) = empties.levels();
+pub(super) fn steady(symbols: &Symbols) -> Observations {
+    let empty_tones = EmptyTones::new(symbols);
+    let (typical, by_tone) = empty_tones.levels();
     let hot: [f32; SYMBOLS] = from_fn(|index| {
-        let (empty, tone) = (symbols[index].empty, usize::from(1 - SYNC[index]));
+        let empty = symbols[index].empty;
+        let tone = usize::from(1 - SYNC[index]);
         0.5 * (empty[0] / by_tone[tone] + empty[1] / by_tone[tone + 2]) / typical
     });
     let backgrounds: [[f32; 2]; SYMBOLS] = from_fn(|index| {
         let around = &hot[index.saturating_sub(2)..SYMBOLS.min(index + 3)];
-        let spell = around.iter().sum::<f32>() / around.len() as f32;
+        let local_mean = around.iter().sum::<f32>() / around.len() as f32;
         // Noise alone seldom lifts either measure above 1.
-        let burst = (spell - 0.7).max(hot[index] - 2.5).max(1.0);
-        let burst = if empties.live[index] { burst } else { ERASED };
+        let burst = (local_mean - 0.7).max(hot[index] - 2.5).max(1.0);
+        let burst = if empty_tones.live[index] {
+            burst
+        } else {
+            ERASED
+        };
         from_fn(|bit| burst * by_tone[usize::from(SYNC[index]) + 2 * bit])
     });
-    let mut weighed = Weighed::EMPTY;
+    let mut observations = Observations::EMPTY;
     for (index, symbol) in symbols.iter().enumerate() {
         for (bit, &background) in backgrounds[index].iter().enumerate() {
             let tone = measure(symbol, bit, typical, background);
-            (weighed.cells[index][bit], weighed.backgrounds[index][bit]) = (tone, tone.noise);
+            (
+                observations.cells[index][bit],
+                observations.backgrounds[index][bit],
+            ) = (tone, tone.noise);
         }
     }
-    weighed
+    observations
 }
 
-/// For a station on the same frequency and nearly the same timing. It never reaches the
-/// empty tones, and shows only when both data tones are loud.
-pub(super) fn shadowed(symbols: &Symbols) -> Weighed {
-    let mut weighed = steady(symbols);
-    for cell in &mut weighed.cells {
+/// For a frame under another on the same frequency and nearly the same timing. That one never falls
+/// in the empty tones, and shows only when both data tones are loud.
+pub(super) fn shadowed(symbols: &Symbols) -> Observations {
+    let mut observations = steady(symbols);
+    for cell in &mut observations.cells {
         let [zero, one] = cell.map(|tone| tone.parts[0].norm_sqr());
         for tone in cell {
             tone.noise = tone.noise.max(zero.min(one));
         }
     }
-    weighed
+    observations
 }
 
 /// For other stations, which hit a tone in some symbols and miss it in the rest.
 /// Returns `None` if Gaussian noise explains the empty tones about as well.
-pub(super) fn crowded(symbols: &Symbols) -> Option<Weighed> {
+pub(super) fn crowded(symbols: &Symbols) -> Option<Observations> {
     /// The log likelihood by which the mixtures must win.
     const MIN_GAIN: f32 = 10.0;
-    let empties = Empties::new(symbols);
-    let fits = (empties.by_tone.each_ref()).map(|powers| Mixture::fit(powers, empties.least));
+    let empty_tones = EmptyTones::new(symbols);
+    let fits =
+        (empty_tones.by_tone.each_ref()).map(|powers| Mixture::fit(powers, empty_tones.least));
     if fits.iter().map(|fit| fit.1).sum::<f32>() < MIN_GAIN {
         return None;
     }
-    let typical = empties.levels().0;
-    let mut weighed = Weighed::EMPTY;
+    let typical = empty_tones.levels().0;
+    let mut observations = Observations::EMPTY;
     for (index, symbol) in symbols.iter().enumerate() {
-        let scale = if empties.live[index] { 1.0 } else { ERASED } / typical;
+        let scale = if empty_tones.live[index] { 1.0 } else { ERASED } / typical;
         for bit in 0..2 {
             let mixture = fits[usize::from(SYNC[index]) + 2 * bit].0;
             let quiet = measure(symbol, bit, typical, mixture.quiet * scale);
-            weighed.cells[index][bit] = Measurement {
+            observations.cells[index][bit] = Measurement {
                 hit_odds: Some(mixture.hit_odds(symbol.data[bit].norm_sqr())),
                 hit_noise: quiet.noise * mixture.hit / mixture.quiet,
                 ..quiet
             };
-            weighed.backgrounds[index][bit] = quiet.noise * mixture.mean() / mixture.quiet;
+            observations.backgrounds[index][bit] = quiet.noise * mixture.mean() / mixture.quiet;
         }
     }
-    Some(weighed)
+    Some(observations)
 }
 
 #[inline(always)]
 fn measure(symbol: &Symbol, bit: usize, typical: f32, noise: f32) -> Measurement {
     // What is left in a hole is scaled back up, and its noise with it.
     let kept = (1.0 - symbol.taken[bit]).max(0.05);
-    let (scale, noise) = (typical.sqrt().recip() / kept, noise / (kept * kept));
+    let scale = typical.sqrt().recip() / kept;
+    let noise = noise / (kept * kept);
     Measurement {
         parts: [symbol.data[bit] * scale, symbol.slopes[bit] * scale],
         noise,
@@ -218,7 +229,8 @@ fn hits(mixture: Mixture, powers: &[f32]) -> (f32, f32, f32) {
         let is_used = Lanes::each(|lane| f32::from(lane < run.len()));
         let powers = Lanes::each(|lane| run.get(lane).copied().unwrap_or(0.0));
         let chances = powers.map(|power| mixture.hit_chance(power));
-        let (logs, chances) = (chances.map(fast::ln) * is_used, chances * is_used);
+        let logs = chances.map(fast::ln) * is_used;
+        let chances = chances * is_used;
         sums = [
             sums[0] + chances,
             sums[1] + chances * powers,

@@ -137,7 +137,8 @@ impl ListDecoder {
             }
             return;
         }
-        let (mut from, end) = (0, below * (below - 1) / 2);
+        let mut from = 0;
+        let end = below * (below - 1) / 2;
         let checks = word.checks as u64;
         while let Some(at) = sift(&self.sieves[from..end], checks, self.max_failures) {
             self.offer(word ^ self.pairs[from + at]);
@@ -164,7 +165,8 @@ fn choose_basis(log_odds: &LogOdds) -> (Vec<(usize, u64)>, Vec<usize>) {
     let mut order: [usize; SYMBOLS] = from_fn(|symbol| symbol);
     sort_falling(&mut order, |&at| log_odds[at].abs());
     let mut messages: [u64; MESSAGE_BITS] = from_fn(|bit| 1 << bit);
-    let (mut basis, mut checks) = (Vec::new(), Vec::new());
+    let mut basis = Vec::new();
+    let mut checks = Vec::new();
     for symbol in order {
         let column = COLUMNS[symbol];
         let flips_it = |message: u64| (message & column).count_ones() & 1 == 1;
@@ -195,7 +197,7 @@ fn byte_costs(weights: &[f32]) -> [f32; 256] {
     costs
 }
 
-/// The first of `sieves` within `limit` bits of `checks`.
+/// The index of the first of `sieves` that differs from `checks` in at most `limit` bits.
 #[multiversion(targets("x86_64+avx2+popcnt", "x86_64+popcnt"))]
 fn sift(sieves: &[u64], checks: u64, limit: u32) -> Option<usize> {
     sieves

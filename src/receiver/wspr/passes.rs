@@ -2,17 +2,17 @@
 
 use super::accept::payload;
 use super::acquire::{self, Candidate, Limits};
-use super::attempt::{Manner, attempt};
-use super::cancel::Frame;
+use super::attempt::{AttemptOptions, attempt};
+use super::cancel::WsprFit;
 use super::carriers;
 use super::clean::CLEANERS;
 use super::noise;
 use super::tones::Spectrum;
-use super::{MESH, RATE_HZ, SYMBOL_LEN, SYMBOL_S, Track};
+use super::{HOLE_RESOLUTION, RATE_HZ, SYMBOL_LEN, SYMBOL_S, Track};
 use crate::design::Mode;
 use crate::dsp::stats::{sort_falling, to_db};
 use crate::dsp::{Complex32, SNR_BANDWIDTH_HZ};
-use crate::receiver::explain::Trail;
+use crate::receiver::explain::FailureLog;
 use crate::receiver::holes::Holes;
 use crate::receiver::search::Search;
 use crate::receiver::{Sighting, Stage};
@@ -29,8 +29,8 @@ const DYNAMIC_RANGE: f32 = 3e-7;
 const OVERLAP_HZ: f64 = 7.0;
 
 /// A frame and its signal-to-noise ratio.
-pub(super) struct Heard {
-    pub(super) frame: Frame,
+pub(super) struct MeasuredFit {
+    pub(super) frame: WsprFit,
     pub(super) snr_db: f64,
 }
 
@@ -40,9 +40,10 @@ pub(super) fn decode(
     samples: &[Complex32],
     limits: &Limits,
     search: &Search,
-    trail: &Trail,
-) -> (Vec<Heard>, bool) {
-    let (mut passes, mut heard) = (Passes::new(samples, limits, search, trail), Vec::new());
+    failure_log: &FailureLog,
+) -> (Vec<MeasuredFit>, bool) {
+    let mut passes = Passes::new(samples, limits, search, failure_log);
+    let mut heard = Vec::new();
     let cleans = search.runs(Stage::Clean);
     if cleans {
         carriers::subtract_all(&mut passes.residual);
@@ -59,11 +60,11 @@ pub(super) fn decode(
 struct Passes<'a> {
     residual: Vec<Complex32>,
     limits: &'a Limits,
-    manner: Manner<'a>,
+    options: AttemptOptions<'a>,
     cancels: bool,
     heeds_holes: bool,
     holes: Holes,
-    frames: Vec<Frame>,
+    frames: Vec<WsprFit>,
     failed: Vec<Candidate>,
     /// The frames that had been found when the passes last stalled.
     reopened: usize,
@@ -73,24 +74,29 @@ struct Passes<'a> {
 }
 
 impl<'a> Passes<'a> {
-    fn new(samples: &[Complex32], limits: &'a Limits, search: &Search, trail: &'a Trail) -> Self {
+    fn new(
+        samples: &[Complex32],
+        limits: &'a Limits,
+        search: &Search,
+        failure_log: &'a FailureLog,
+    ) -> Self {
         Self {
             residual: samples.to_vec(),
             limits,
-            manner: Manner {
+            options: AttemptOptions {
                 search_clock: limits.max_clock > 0.0,
                 locks_phase: search.runs(Stage::Phase),
                 margin_nats: search.margin_nats(),
-                trail,
+                failure_log,
             },
             cancels: search.runs(Stage::Cancel),
             heeds_holes: search.runs(Stage::Cancel) && search.runs(Stage::Holes),
             holes: Holes::new(
-                MESH,
-                2 * ((limits.half_span_hz + limits.max_drift_hz + OVERLAP_HZ) / MESH.row_hz)
-                    as usize
+                HOLE_RESOLUTION,
+                2 * ((limits.half_span_hz + limits.max_drift_hz + OVERLAP_HZ)
+                    / HOLE_RESOLUTION.row_hz) as usize
                     + 1,
-                (samples.len() as f64 / RATE_HZ / MESH.cell_s) as usize + 1,
+                (samples.len() as f64 / RATE_HZ / HOLE_RESOLUTION.cell_s) as usize + 1,
             ),
             frames: Vec::new(),
             failed: Vec::new(),
@@ -101,13 +107,14 @@ impl<'a> Passes<'a> {
     }
 
     /// Runs passes until one finds nothing, and adds the new frames to `heard`.
-    fn exhaust(&mut self, heard: &mut Vec<Heard>) {
-        // What cleaning then takes away may have been a frame, so no later pass makes up for this.
+    fn exhaust(&mut self, heard: &mut Vec<MeasuredFit>) {
+        // The next cleaning may remove a frame that was left untried, so a limit that was reached
+        // stays reported.
         self.cut_short |= (0..MAX_PASSES).all(|_| self.pass() || self.reopen()) || self.has_backlog;
         if self.frames.len() > heard.len() {
             let noise = noise::density(&self.residual) * SNR_BANDWIDTH_HZ;
             let noise = noise.max(f64::from(DYNAMIC_RANGE) * SNR_BANDWIDTH_HZ / RATE_HZ);
-            heard.extend(self.frames[heard.len()..].iter().map(|frame| Heard {
+            heard.extend(self.frames[heard.len()..].iter().map(|frame| MeasuredFit {
                 frame: frame.clone(),
                 snr_db: to_db((frame.power / noise).max(1e-4)),
             }));
@@ -121,14 +128,14 @@ impl<'a> Passes<'a> {
         let mut spectrum = None;
         for candidate in candidates {
             let current = spectrum.get_or_insert_with(|| Spectrum::new(&self.residual));
-            match attempt(current, &self.holes, candidate.track, self.manner) {
+            match attempt(current, &self.holes, candidate.track, self.options) {
                 Some((message, track)) if !self.is_remnant(message, &track) => {
-                    let mut frame = Frame::new(message, track, RATE_HZ);
+                    let mut frame = WsprFit::new(message, track, RATE_HZ);
                     frame.cancel(&mut self.residual, 5);
                     if !self.cancels {
                         frame.add_to(&mut self.residual, 1.0);
                     } else if self.heeds_holes {
-                        self.holes.dig(&frame.hole);
+                        self.holes.add(&frame.hole);
                     }
                     self.frames.push(frame);
                     spectrum = None;
@@ -151,7 +158,8 @@ impl<'a> Passes<'a> {
     fn reopen(&mut self) -> bool {
         /// A sync score that noise seldom reaches.
         const WORTH_REOPENING: f32 = 4.0;
-        let (first_new, failed) = (self.reopened, self.failed.len());
+        let first_new = self.reopened;
+        let failed = self.failed.len();
         if !self.cancels || first_new == self.frames.len() {
             return false;
         }
@@ -164,7 +172,8 @@ impl<'a> Passes<'a> {
         self.failed.retain(|old| {
             old.sync < WORTH_REOPENING || !new.iter().any(|new| overlap(new, &old.track))
         });
-        // A hole says too little of a frame that the canceller did not touch, so this try ignores them.
+        // Holes discount the marks of a frame that the canceller may not have touched, so the
+        // second try is made without them.
         self.holes.clear();
         self.failed.len() < failed
     }
@@ -191,7 +200,7 @@ impl<'a> Passes<'a> {
             track,
         };
         // A copy on another frequency is worth cancelling, whether or not it is reported.
-        let is_same = |frame: &Frame| {
+        let is_same = |frame: &WsprFit| {
             let known = sighting(frame.message, frame.track);
             sighting(message, *track).repeats(&known, Mode::Wspr.design(), || 0.0)
         };
@@ -199,7 +208,7 @@ impl<'a> Passes<'a> {
     }
 
     /// Fits again each frame that is stale, given its place in the list.
-    fn refit(&mut self, is_stale: impl Fn(usize, &Frame) -> bool) {
+    fn refit(&mut self, is_stale: impl Fn(usize, &WsprFit) -> bool) {
         for (index, frame) in self.frames.iter_mut().enumerate() {
             if is_stale(index, frame) {
                 frame.cancel(&mut self.residual, 1);
@@ -207,7 +216,7 @@ impl<'a> Passes<'a> {
         }
         self.holes.clear();
         for frame in self.frames.iter().filter(|_| self.heeds_holes) {
-            self.holes.dig(&frame.hole);
+            self.holes.add(&frame.hole);
         }
     }
 }
@@ -235,9 +244,10 @@ mod tests {
             max_drift_hz: 0.0,
             max_clock: 0.0,
         };
-        let (search, silence) = (Search::usual(RATE_HZ), vec![Complex32::ZERO; 45_000]);
+        let search = Search::usual(RATE_HZ);
+        let silence = vec![Complex32::ZERO; 45_000];
         for was_cut_short in [false, true] {
-            let mut passes = Passes::new(&silence, &limits, &search, &search.trail);
+            let mut passes = Passes::new(&silence, &limits, &search, &search.failure_log);
             passes.cut_short = was_cut_short;
             passes.exhaust(&mut Vec::new());
             assert_eq!(passes.cut_short, was_cut_short);

@@ -5,7 +5,7 @@ use std::array::from_fn;
 use multiversion::multiversion;
 
 use super::acquire::CLOCK_STEP;
-use super::tones::{Bank, Narrow, Symbols};
+use super::tones::{FilterBank, Subband, Symbols};
 use super::{SPACING_HZ, SYMBOL_S, Track};
 use crate::design::wspr::SYMBOLS;
 use crate::dsp::Complex32;
@@ -24,10 +24,10 @@ pub(super) struct Steps {
 
 /// The track near `track` that scores best, by one parabola in each field.
 pub(super) fn refine(
-    narrow: &Narrow,
+    subband: &Subband,
     track: Track,
     steps: Steps,
-    score: &dyn Fn(&Bank, &Track) -> f32,
+    score: &dyn Fn(&FilterBank, &Track) -> f32,
 ) -> Track {
     const EFFORT: Effort = Effort {
         sweeps: 1,
@@ -38,10 +38,10 @@ pub(super) fn refine(
         ..track.moved([time_s, freq_hz, 0.0, drift_hz])
     };
     // Timing comes first, while the filters need not be built again.
-    let bank = narrow.bank(&track);
+    let bank = subband.bank(&track);
     let objective = |step: [f64; 4]| match step {
         [.., 0.0, 0.0] => score(&bank, &moved(step)),
-        _ => score(&narrow.bank(&moved(step)), &moved(step)),
+        _ => score(&subband.bank(&moved(step)), &moved(step)),
     };
     let steps = [steps.time_s, steps.clock, steps.freq_hz, steps.drift_hz];
     moved(climb(steps, EFFORT, &objective))
@@ -50,7 +50,8 @@ pub(super) fn refine(
 /// Amplitude in the tones that the sync vector allows over that in the others.
 /// It needs no steady phase.
 pub(super) fn contrast(symbols: &Symbols) -> f32 {
-    let (mut allowed, mut empty) = (0.0, f32::MIN_POSITIVE);
+    let mut allowed = 0.0;
+    let mut empty = f32::MIN_POSITIVE;
     for symbol in symbols {
         allowed += (symbol.data[0].norm_sqr() + symbol.data[1].norm_sqr()).sqrt();
         empty += (symbol.empty[0] + symbol.empty[1]).sqrt();
@@ -81,25 +82,25 @@ const SEGMENT_BIN_HZ: f64 = SPACING_HZ / SEGMENT_BINS as f64;
 
 /// Looks near `track` for a carrier whose phase holds for twelve seconds at a time.
 /// Returns `None` if noise could explain the best one.
-pub(super) fn lock(narrow: &Narrow, track: Track, search_clock: bool) -> Option<Track> {
+pub(super) fn lock(subband: &Subband, track: Track, search_clock: bool) -> Option<Track> {
     /// Noise averages 9, and its best guess reaches about 24.
     const MIN_POWER: f32 = 27.0;
     let clocks = i32::from(search_clock);
-    let (rough, power) = best_line(narrow, track, (3, SYMBOL_S / 12.0), (2 * clocks, 0.5), 14);
+    let (rough, power) = best_line(subband, track, (3, SYMBOL_S / 12.0), (2 * clocks, 0.5), 14);
     (power > MIN_POWER)
-        .then(|| best_line(narrow, rough, (2, SYMBOL_S / 32.0), (2 * clocks, 0.2), 3).0)
+        .then(|| best_line(subband, rough, (2, SYMBOL_S / 32.0), (2 * clocks, 0.2), 3).0)
 }
 
 /// Searches a grid given as steps each way and their size: seconds for time, and
 /// shares of the acquisition's step for the clock.
 fn best_line(
-    narrow: &Narrow,
+    subband: &Subband,
     track: Track,
     (times, time_step_s): (i32, f64),
     (clocks, clock_share): (i32, f64),
     drifts: isize,
 ) -> (Track, f32) {
-    let bank = narrow.bank(&track);
+    let bank = subband.bank(&track);
     let mut transform = Transform::forward(SEGMENT_BINS);
     let mut best = (track, 0.0);
     for (time, clock) in (-times..=times).flat_map(|t| (-clocks..=clocks).map(move |c| (t, c))) {
@@ -158,12 +159,12 @@ fn strongest_line(powers: &SegmentPowers, drift: isize, least: f32) -> Option<(i
 }
 
 /// Fine-tunes a locked track for a carrier whose phase holds over the whole frame.
-pub(super) fn lock_whole_frame(narrow: &Narrow, track: Track) -> Track {
+pub(super) fn lock_whole_frame(subband: &Subband, track: Track) -> Track {
     const BINS: usize = 1024;
     const REACH: isize = 32;
     const DRIFTS: i32 = 10;
     const DRIFT_STEP_HZ: f64 = 0.0125;
-    let pilots = pilots(&narrow.bank(&track).symbols(&track));
+    let pilots = pilots(&subband.bank(&track).symbols(&track));
     let mut transform = Transform::forward(BINS);
     let mut best = (track, 0.0);
     for drift_hz in (-DRIFTS..=DRIFTS).map(|step| f64::from(step) * DRIFT_STEP_HZ) {

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
 use super::bits::Model;
-use super::kalman::Path;
+use super::kalman::PathModel;
 use super::tones::{Spectrum, Symbol};
 use super::*;
 use crate::design::wspr::{SYNC, encode};
@@ -45,7 +45,8 @@ fn search(even_minute_s: Option<f64>) -> Search<'static> {
 
 #[test]
 fn a_frame_is_subtracted_at_any_sample_rate() {
-    let (payload, track) = (payload(MESSAGE), track(0.0, 51.0));
+    let payload = payload(MESSAGE);
+    let track = track(0.0, 51.0);
     let schedule = Schedule::new(Mode::Wspr.design().intervals(payload));
     for rate_hz in [RATE_HZ, 500.0, 3000.0] {
         let mut samples = schedule.render(&track.transmission(), rate_hz).samples;
@@ -57,15 +58,16 @@ fn a_frame_is_subtracted_at_any_sample_rate() {
 #[test]
 fn the_filter_bank_equals_plain_correlation() {
     const FIRST: usize = 390;
-    let (start_s, freq_hz) = (FIRST as f64 / RATE_HZ, -37.3);
+    let start_s = FIRST as f64 / RATE_HZ;
+    let freq_hz = -37.3;
     let samples = baseband(&Transmission {
         start_s,
         ..Transmission::at(freq_hz + 0.3)
     });
     let track = track(start_s, freq_hz);
     let holes = Default::default();
-    let narrow = Spectrum::new(&samples).narrow(freq_hz, &holes);
-    let symbols = narrow.bank(&track).symbols(&track);
+    let subband = Spectrum::new(&samples).subband(freq_hz, &holes);
+    let symbols = subband.bank(&track).symbols(&track);
     for (index, symbol) in symbols.iter().enumerate() {
         for bit in 0..2 {
             let tone = f64::from(SYNC[index] + 2 * bit) - CENTRE_TONE;
@@ -93,9 +95,12 @@ fn the_exponential_of_the_evidence_averages_one() {
             taken: [0.0, 0.3],
         }
     });
-    for path in [Path::wandering(1.0), Path::fading(0.5)] {
-        let swells = false;
-        let soft = noise::steady(&symbols).demodulate(&Model { path, swells });
+    for path in [PathModel::wandering(1.0), PathModel::fading(0.5)] {
+        let uses_local_power = false;
+        let soft = noise::steady(&symbols).demodulate(&Model {
+            path,
+            uses_local_power,
+        });
         let ratio = |bits: usize| {
             let tones: [u8; SYMBOLS] = from_fn(|at| 2 * (bits >> at.min(LIVE) & 1) as u8);
             soft.evidence(&[[0; SYMBOLS], tones])[1].exp()
@@ -116,7 +121,7 @@ fn a_faulty_transmitter_is_measured_and_cancelled() {
         clock_ppm: 400.0,
         tone_scale: 1.01,
     });
-    let mut frame = Frame::new(MESSAGE, track(2.0, 51.0), RATE_HZ);
+    let mut frame = WsprFit::new(MESSAGE, track(2.0, 51.0), RATE_HZ);
     frame.cancel(&mut samples, 8);
     let left = samples.iter().map(Complex32::norm_sqr).sum::<f32>() / SLOT_LEN as f32;
     assert!(left < 1e-4, "{left}");

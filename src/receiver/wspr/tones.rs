@@ -61,20 +61,22 @@ impl Spectrum {
     }
 
     /// The 23 Hz around `freq_hz`.
-    pub(super) fn narrow<'a>(&self, freq_hz: f64, holes: &'a Holes) -> Narrow<'a> {
+    pub(super) fn subband<'a>(&self, freq_hz: f64, holes: &'a Holes) -> Subband<'a> {
         const TAPER_SHARE: f32 = 0.1;
-        let (wide, len) = (self.0.len(), self.0.len() * NARROW_LEN / SYMBOL_LEN);
+        let wide = self.0.len();
+        let len = self.0.len() * NARROW_LEN / SYMBOL_LEN;
         let centre = (freq_hz / RATE_HZ * wide as f64).round() as isize;
         let lowest = wrap(centre - len as isize / 2, wide);
         let mut samples = self.0[lowest..wide.min(lowest + len)].to_vec();
         samples.extend_from_slice(&self.0[..len - samples.len()]);
-        let (slope, scale) = ((TAPER_SHARE * len as f32).recip(), (wide as f32).recip());
+        let slope = (TAPER_SHARE * len as f32).recip();
+        let scale = (wide as f32).recip();
         for (index, bin) in (0..len as i32).zip(&mut samples) {
             *bin *= (index.min(len as i32 - index) as f32 * slope).min(1.0) * scale;
         }
         samples.rotate_left(len / 2);
         Transform::inverse(len).run(&mut samples);
-        Narrow {
+        Subband {
             samples,
             centre_hz: centre as f64 * RATE_HZ / wide as f64,
             holes,
@@ -84,17 +86,17 @@ impl Spectrum {
 }
 
 /// A narrow slice of the band.
-pub(super) struct Narrow<'a> {
+pub(super) struct Subband<'a> {
     samples: Vec<Complex32>,
     centre_hz: f64,
     holes: &'a Holes,
     /// Those built so far, since the searches come back to the same few tracks.
-    banks: RefCell<Vec<(Track, Rc<Bank>)>>,
+    banks: RefCell<Vec<(Track, Rc<FilterBank>)>>,
 }
 
-impl Narrow<'_> {
+impl Subband<'_> {
     /// Filters that follow the frequency and drift of `track`.
-    pub(super) fn bank(&self, track: &Track) -> Rc<Bank> {
+    pub(super) fn bank(&self, track: &Track) -> Rc<FilterBank> {
         /// The first is the candidate's own, and the rest are the latest.
         const KEPT: usize = 4;
         let mut banks = self.banks.borrow_mut();
@@ -108,7 +110,7 @@ impl Narrow<'_> {
         bank
     }
 
-    fn new_bank(&self, track: &Track) -> Bank {
+    fn new_bank(&self, track: &Track) -> FilterBank {
         let first = ((track.start_s() - SLACK_S) * NARROW_RATE_HZ) as isize;
         let len = ((track.length_s() + 2.0 * SLACK_S) * NARROW_RATE_HZ) as usize;
         let slope = track.drift_hz / track.length_s();
@@ -126,13 +128,13 @@ impl Narrow<'_> {
             [0.0, 1.0, 2.0, 3.0]
                 .map(|tone| self.holes.kept((time_s, lowest_hz + tone * SPACING_HZ)))
         };
-        let is_dug = self
+        let has_hole = self
             .holes
-            .is_dug_near(track.freq_hz, 2.0 * SPACING_HZ + track.drift_hz.abs());
-        Bank {
+            .has_hole_near(track.freq_hz, 2.0 * SPACING_HZ + track.drift_hz.abs());
+        FilterBank {
             first,
             sums: accumulate(heard, &mut mixer, silent),
-            kept: (0..SYMBOLS * usize::from(is_dug)).map(kept).collect(),
+            kept: (0..SYMBOLS * usize::from(has_hole)).map(kept).collect(),
         }
     }
 }
@@ -141,7 +143,7 @@ impl Narrow<'_> {
 /// before the samples, and the sums stay level once those end.
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn accumulate(samples: &[Complex32], mixer: &mut [Complex32], silent: usize) -> Vec<[f32; 8]> {
-    /// A complex product is two real multiples, of the tones and of them turned a right angle.
+    /// (a + jb)·t = a·t + b·(jt), so each tone t is stored as t and as jt.
     static TONES: LazyLock<[[[f32; 8]; 2]; NARROW_LEN]> = LazyLock::new(|| {
         let tone = |n: usize, at: usize| phasor(-((n * (at / 2)) as f64) / NARROW_LEN as f64);
         let flat = |n: usize, by: Complex32| {
@@ -154,7 +156,8 @@ fn accumulate(samples: &[Complex32], mixer: &mut [Complex32], silent: usize) -> 
     before.fill(Complex32::ZERO);
     after.fill(Complex32::ZERO);
     (during.iter_mut().zip(samples)).for_each(|(mixer, sample)| *mixer *= sample);
-    let (tones, mut sum) = (&*TONES, Lanes::all(0.0));
+    let tones = &*TONES;
+    let mut sum = Lanes::all(0.0);
     let mut sums = vec![[0.0; 8]; mixer.len() + 1];
     for (n, (out, mixed)) in sums[1..].iter_mut().zip(&*mixer).enumerate() {
         let [straight, turned] = &tones[n % NARROW_LEN];
@@ -165,7 +168,7 @@ fn accumulate(samples: &[Complex32], mixer: &mut [Complex32], silent: usize) -> 
 }
 
 /// Running sums at each tone, from which symbols at any timing are cheap.
-pub(super) struct Bank {
+pub(super) struct FilterBank {
     first: isize,
     /// The real and imaginary parts at each tone in turn.
     sums: Vec<[f32; 8]>,
@@ -173,7 +176,7 @@ pub(super) struct Bank {
     kept: Vec<[f32; 4]>,
 }
 
-impl Bank {
+impl FilterBank {
     /// The outputs at the timing of `track`, without slopes.
     pub(super) fn symbols(&self, track: &Track) -> Symbols {
         measure(self, track, false)
@@ -188,26 +191,31 @@ impl Bank {
     fn sum_to(&self, sample: f32) -> Lanes<8> {
         // A sample stands for the half interval on each side of it.
         let place = (sample + 0.5).clamp(0.0, (self.sums.len() - 2) as f32);
-        let (index, part) = (place as i32 as usize, place - place as i32 as f32);
-        let (low, high) = (Lanes(self.sums[index]), Lanes(self.sums[index + 1]));
+        let index = place as i32 as usize;
+        let part = place - place as i32 as f32;
+        let low = Lanes(self.sums[index]);
+        let high = Lanes(self.sums[index + 1]);
         low + (high - low) * part
     }
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn measure(bank: &Bank, track: &Track, with_slopes: bool) -> Symbols {
-    /// A hole deeper than this says nothing of the noise.
+fn measure(bank: &FilterBank, track: &Track, with_slopes: bool) -> Symbols {
+    /// The noise in a hole is scaled up as if at least this share of it were left.
     const LEAST_KEPT: f32 = 0.3;
     let start = track.start_s() * NARROW_RATE_HZ - bank.first as f64;
     let step = track.symbol_s() * NARROW_RATE_HZ;
     // Each tone's phase is counted from the start of its symbol.
     let mut turn = phasor(start / NARROW_LEN as f64);
     let advance = phasor(step / NARROW_LEN as f64);
-    let (mut before, mut symbols) = (bank.sum_to(start as f32), [Symbol::default(); SYMBOLS]);
+    let mut before = bank.sum_to(start as f32);
+    let mut symbols = [Symbol::default(); SYMBOLS];
     for (index, symbol) in symbols.iter_mut().enumerate() {
-        let (from, step) = ((start + index as f64 * step) as f32, step as f32);
+        let from = (start + index as f64 * step) as f32;
+        let step = step as f32;
         let after = bank.sum_to(from + step);
-        let (data, empty) = (usize::from(SYNC[index] & 1), usize::from(!SYNC[index] & 1));
+        let data = usize::from(SYNC[index] & 1);
+        let empty = usize::from(!SYNC[index] & 1);
         let lower = if data == 0 { Complex32::ONE } else { turn };
         let upper = lower * turn * turn;
         let tone =

@@ -17,13 +17,15 @@ use crate::receiver::search::Search;
 
 /// How far a strong frame may hang over either end of the samples.
 pub(super) const STRONG_OVERHANG_S: f64 = 36.0;
-/// The same for a weak frame, which cannot spare many marks.
+/// How far a weak frame may, since it needs nearly all its marks.
 const WEAK_OVERHANG_S: f64 = 4.0;
 /// Weak frames are sought in this many seconds of starts at a time, each with its own beam.
 const WEAK_STARTS_S: f64 = 45.0;
-/// A strong frame shows in this many marks of its lead, or twice as many if each says little.
+/// The marks of a lead that the strong search sums. It takes twice as many if a mark has under four
+/// choices.
 const STRONG_LEAD_MARKS: usize = 32;
-/// Twice `cw`'s. A longer lead would make acquisition most of the work.
+/// The most marks of a lead that the weak search sums: twice as many as `cw` has. More would make
+/// acquisition most of the work.
 const WEAK_LEAD_MARKS: usize = 128;
 
 /// A lead this good is searched on its own, with a narrow beam. Noise makes a few dozen such.
@@ -46,7 +48,7 @@ pub(super) struct Searcher<'a> {
     leads_skipped: bool,
 }
 
-/// One look at the residual.
+/// The residual, cleaned and measured for one round of searches.
 struct Pass<'a> {
     view: View<'a>,
     metric: Metric,
@@ -79,10 +81,10 @@ impl<'a> Searcher<'a> {
     pub(super) fn find_more(&mut self, grid: &Grid) -> bool {
         let before = self.found();
         (self.failures, self.leads_skipped) = (0, false);
-        self.search.trail.clear();
+        self.search.failure_log.clear();
         self.find_strong(grid);
         if self.found() == before && self.search.runs(Stage::Weak) {
-            // Whatever wasted the strong pass's work may be gone from the weak one's view.
+            // The weak pass cleans more deeply, so it gets a new allowance of failures.
             self.failures = 0;
             self.find_weak(grid);
         }
@@ -130,7 +132,8 @@ impl<'a> Searcher<'a> {
         Acquisition::new(self.scheme, &pass.field, &lead, self.search, spacing)
     }
 
-    /// A short lead of few choices cannot reach the usual mark, however strong it is.
+    /// The evidence at which a lead is searched on its own. It is lowered for a short lead with few
+    /// choices, which could never reach [`CLEAR_LEAD_NATS`].
     fn clear_nats(&self, length: FrameLength) -> f32 {
         /// What is left of a strong lead between the guesses of the coarse search, less a margin.
         const SURE_SHARE: f32 = 0.4;
@@ -141,7 +144,8 @@ impl<'a> Searcher<'a> {
     /// A coarse search of every start, for frames well above the background.
     fn find_strong(&mut self, grid: &Grid) {
         let metric = Metric::energy_share();
-        let (field, middles_s) = (self.field(grid, &metric), self.middles_s(STRONG_OVERHANG_S));
+        let field = self.field(grid, &metric);
+        let middles_s = self.middles_s(STRONG_OVERHANG_S);
         let pass = Pass {
             view: View {
                 gentle: &grid.background,
@@ -164,7 +168,8 @@ impl<'a> Searcher<'a> {
     /// A fine search of the wanted starts, down to the decoding threshold.
     fn find_weak(&mut self, gentle: &Grid) {
         let slack_s = FRAME_S / 2.0 * self.search.max_clock + self.scheme.mark_s;
-        let (whole, wanted) = (self.middles_s(WEAK_OVERHANG_S), &self.search.starts_s);
+        let whole = self.middles_s(WEAK_OVERHANG_S);
+        let wanted = &self.search.starts_s;
         let from_s = whole.start.max(wanted.start + FRAME_S / 2.0 - slack_s);
         let to_s = whole.end.min(wanted.end + FRAME_S / 2.0 + slack_s);
         if from_s >= to_s {
@@ -194,7 +199,7 @@ impl<'a> Searcher<'a> {
         }
     }
 
-    /// Tries ever dearer searches, until one of them finds something.
+    /// Tries the searches from the cheapest to the most costly, until one finds a frame.
     fn find_weak_in(&mut self, pass: &Pass, middles_s: &Range<f64>) {
         const LEAST_LEAD_NATS: f32 = 1.0;
 
@@ -208,8 +213,10 @@ impl<'a> Searcher<'a> {
                 .peaks(LEAST_LEAD_NATS);
             self.search_each(pass, &acquisition, length, &mut peaks);
             if let Some(&best) = peaks.first().filter(|_| !self.search.runs(Stage::Shared)) {
-                let outcome = Test::Lead.require(best.lead, self.clear_nats(length));
-                self.search.trail.passed(&acquisition.track(best), outcome);
+                let outcome = Test::Lead.require(best.lead_nats, self.clear_nats(length));
+                self.search
+                    .failure_log
+                    .check(&acquisition.track(best), outcome);
             }
             searches.push((length, acquisition, peaks));
         }

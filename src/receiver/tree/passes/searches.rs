@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::super::acquire::{Acquisition, Guess, Peak, Spacing};
 use super::super::family::CoherentPlan;
 use super::super::outputs::Outputs;
-use super::super::steady::{self, Steady};
+use super::super::steady::{self, CoherentSearch};
 use super::super::verify::Verifier;
 use super::super::{Sighting, Track};
 use super::{Pass, Searcher, WEAK_LEAD_MARKS};
@@ -19,14 +19,15 @@ const MAX_LEAD_NATS: f32 = 14.0;
 /// A lead this good is not chance, so leaving it unsearched is reported.
 const CERTAIN_LEAD_NATS: f32 = 25.0;
 
-/// Divides the work on weak frames of one length. A long frame needs a stronger signal,
-/// whose lead stands out more.
-fn thrift(length: FrameLength) -> usize {
+/// Divides the work spent on weak frames of one length. A long frame needs a stronger signal, so
+/// its lead is easier to find, and it gets a third of the work.
+fn work_divisor(length: FrameLength) -> usize {
     if length == FrameLength::Short { 1 } else { 3 }
 }
 
 impl Searcher<'_> {
-    /// Searches each clear peak on its own, and removes from `peaks` those that are explained.
+    /// Searches each clear peak on its own, and removes from `peaks` those at which there was a
+    /// frame.
     pub(super) fn search_each(
         &mut self,
         pass: &Pass,
@@ -35,25 +36,27 @@ impl Searcher<'_> {
         peaks: &mut Vec<Peak>,
     ) {
         const GUESSES_PER_PEAK: usize = 6;
-        let (clear_nats, mut searched) = (self.clear_nats(length), 0);
+        let clear_nats = self.clear_nats(length);
+        let mut searched = 0;
         peaks.retain(|&peak| {
-            if peak.lead < clear_nats || searched == self.max_clear_peaks {
-                self.leads_skipped |= peak.lead >= CERTAIN_LEAD_NATS;
+            if peak.lead_nats < clear_nats || searched == self.max_clear_peaks {
+                self.leads_skipped |= peak.lead_nats >= CERTAIN_LEAD_NATS;
                 return true;
             }
             searched += 1;
             let guesses = acquisition.guesses(peak, GUESSES_PER_PEAK);
             let outcome = self.search_place(pass, length, &guesses, |_| 0.0, 64);
             if outcome.is_none() {
-                (self.search.trail).note(&acquisition.track(peak), Test::Beam.stop(peak.lead));
+                (self.search.failure_log)
+                    .note(&acquisition.track(peak), Test::Beam.failure(peak.lead_nats));
             }
             outcome != Some(true)
         });
     }
 
-    /// In a crowd a lead is a poor guide: others pull it aside, and a decoded frame that began at
-    /// the same time and place has taken it away. So this looks more widely around the clear peaks,
-    /// and under every decoded frame.
+    /// Searches more widely around the clear peaks, and at the place of every decoded frame. In a
+    /// crowd, other stations shift a lead's peak, and cancelling a frame also removes the lead of
+    /// any other that began at the same time and frequency.
     pub(super) fn search_in_crowd(
         &mut self,
         pass: &Pass,
@@ -65,12 +68,12 @@ impl Searcher<'_> {
         const PEAKS: usize = 40;
         const GUESSES_PER_PEAK: usize = 100;
         const WIDTH: usize = 512;
-        /// About what refining adds to a path.
+        /// About what refining the track will add to a path's score.
         const HEAD_START_NATS: f32 = 2.0;
         let clear = peaks
             .iter()
-            .take((PEAKS / thrift(length)).min(2 * self.found()));
-        let clear = clear.filter(|peak| peak.lead >= self.clear_nats(length));
+            .take((PEAKS / work_divisor(length)).min(2 * self.found()));
+        let clear = clear.filter(|peak| peak.lead_nats >= self.clear_nats(length));
         let mut places: Vec<Vec<Peak>> = clear.map(|&peak| vec![peak]).collect();
         for Sighting { payload, track } in self.residual.frames.iter().map(|frame| frame.sighting) {
             if payload.length() == length && middles_s.contains(&track.middle_s) {
@@ -85,12 +88,13 @@ impl Searcher<'_> {
         for peaks in places {
             let around = |&peak: &Peak| acquisition.guesses(peak, GUESSES_PER_PEAK);
             let guesses: Vec<Guess> = peaks.iter().flat_map(around).collect();
-            // The guesses share one chance, and their leads, which may be another frame's, count half.
+            // The starting scores are log probabilities that sum to one over the guesses. A lead's
+            // evidence is halved, since it may be another frame's.
             let best = guesses
                 .iter()
-                .map(|guess| guess.lead)
+                .map(|guess| guess.lead_nats)
                 .fold(f32::MIN, f32::max);
-            let weight = |guess: &Guess| 0.5 * (guess.lead - best);
+            let weight = |guess: &Guess| 0.5 * (guess.lead_nats - best);
             let total = guesses
                 .iter()
                 .map(|guess| weight(guess).exp())
@@ -101,8 +105,8 @@ impl Searcher<'_> {
         }
     }
 
-    /// Searches the guesses at one place with a narrow beam, and verifies the best path if there is
-    /// one. Returns whether that is now explained.
+    /// Searches the guesses at one place with a narrow beam, and verifies the best path. Returns
+    /// `None` if no path survives, and otherwise whether that path was a new or a known frame.
     fn search_place(
         &mut self,
         pass: &Pass,
@@ -125,7 +129,9 @@ impl Searcher<'_> {
         let path = paths.first().filter(|path| path.score > 0.0)?;
         let suspect = Sighting::of_path(path, length, guesses[path.guess].track);
         if self.failures >= self.max_failures + 2 * self.found() {
-            self.search.trail.note(&suspect.track, Test::Work.stop(0.0));
+            self.search
+                .failure_log
+                .note(&suspect.track, Test::Work.failure(0.0));
             self.leads_skipped = true;
             return Some(false);
         }
@@ -149,22 +155,22 @@ impl Searcher<'_> {
         /// With no floor, about 1% more frames decode at the threshold.
         const FLOOR_NATS: f32 = 0.0;
         const MAX_PLACES: usize = 2;
-        let (peaks, left_out) = peaks.split_at((PEAKS / thrift(length)).min(peaks.len()));
+        let (peaks, left_out) = peaks.split_at((PEAKS / work_divisor(length)).min(peaks.len()));
         self.leads_skipped |= left_out
             .first()
-            .is_some_and(|peak| peak.lead >= CERTAIN_LEAD_NATS);
+            .is_some_and(|peak| peak.lead_nats >= CERTAIN_LEAD_NATS);
         let guesses: Vec<Guess> = peaks
             .iter()
             .flat_map(|&peak| acquisition.guesses(peak, GUESSES_PER_PEAK))
             .collect();
         let starts: Vec<f32> = guesses
             .iter()
-            .map(|guess| guess.lead.min(MAX_LEAD_NATS))
+            .map(|guess| guess.lead_nats.min(MAX_LEAD_NATS))
             .collect();
         let evidence = pass
             .field
             .along(self.scheme, guesses.iter().map(|guess| guess.track));
-        let beam = Beam::of_width(self.beam_width().div_ceil(thrift(length)));
+        let beam = Beam::of_width(self.beam_width().div_ceil(work_divisor(length)));
         let paths = (self.scheme.code(length)).search_marks(
             &evidence,
             &starts,
@@ -172,14 +178,14 @@ impl Searcher<'_> {
         );
         for &peak in peaks.iter().take(MAX_PLACES) {
             self.search
-                .trail
-                .note(&acquisition.track(peak), Test::Beam.stop(peak.lead));
+                .failure_log
+                .note(&acquisition.track(peak), Test::Beam.failure(peak.lead_nats));
         }
         if let Some(best) = paths.first() {
             let outcome = Test::Path.require(best.score, PROMISING_NATS);
             self.search
-                .trail
-                .passed(&guesses[best.guess].track, outcome);
+                .failure_log
+                .check(&guesses[best.guess].track, outcome);
         }
         let mut tried: Vec<Sighting> = Vec::new();
         for path in paths.iter().take_while(|path| path.score > PROMISING_NATS) {
@@ -194,7 +200,8 @@ impl Searcher<'_> {
 
     /// Searches by phase, in the cells where the lead has the most energy.
     pub(super) fn search_steady(&mut self, pass: &Pass, middles_s: &Range<f64>) {
-        let (scheme, mut verifier) = (self.scheme, self.verifier(pass));
+        let scheme = self.scheme;
+        let mut verifier = self.verifier(pass);
         let times_s = middles_s.start - 0.51 * FRAME_S..middles_s.end + 0.51 * FRAME_S;
         let (outputs, cells, drift_nats) = match scheme.family.coherent_plan {
             CoherentPlan::SharedBeam => {
@@ -207,19 +214,19 @@ impl Searcher<'_> {
         };
         verifier.extra_nats += steady::EXTRA_NATS + drift_nats;
         let search = |length: FrameLength| {
-            let acquisition = self.acquisition(pass, length, WEAK_LEAD_MARKS, Spacing::FAULTLESS);
+            let acquisition = self.acquisition(pass, length, WEAK_LEAD_MARKS, Spacing::NOMINAL);
             let cells = acquisition
                 .survey(middles_s, &|freq_hz| self.residual.may_hide(freq_hz))
-                .best(cells / thrift(length));
+                .best(cells / work_divisor(length));
             let tracks: Vec<Track> = cells
                 .into_iter()
                 .map(|cell| acquisition.track(cell))
                 .collect();
-            let steady = Steady {
+            let steady = CoherentSearch {
                 verifier: &verifier,
                 length,
                 lead: &scheme.lead(length, WEAK_LEAD_MARKS),
-                thrift: thrift(length),
+                work_divisor: work_divisor(length),
             };
             match &outputs {
                 Some(outputs) => steady.search_together(outputs, &tracks),
@@ -257,7 +264,8 @@ impl Searcher<'_> {
         }
     }
 
-    /// Verifies a suspect, and subtracts whatever passes. Returns whether it is now explained.
+    /// Verifies a suspect, and subtracts whatever passes. Returns whether it was a new or a known
+    /// frame.
     fn verify(&mut self, pass: &Pass, suspect: Sighting, width: usize) -> bool {
         let verifier = self.verifier(pass);
         if verifier.is_known(&suspect) {
