@@ -40,7 +40,7 @@ impl Scene {
         Self::default().mode(mode)
     }
 
-    /// For the stations that do not set their own.
+    /// Sets the mode of the stations that do not set their own.
     pub fn mode(self, mode: Mode) -> Self {
         Self { mode, ..self }
     }
@@ -89,12 +89,12 @@ impl Station {
         }
     }
 
-    /// So many stations, each with its own draws.
+    /// Makes it `count` stations, each with its own draws.
     pub fn count(self, count: u32) -> Self {
         Self { count, ..self }
     }
 
-    /// In place of the scene's.
+    /// Sets its mode, in place of the scene's.
     pub fn mode(mut self, mode: Mode) -> Self {
         self.mode = Some(mode);
         self
@@ -107,25 +107,25 @@ impl Station {
         self
     }
 
-    /// From the first sample.
+    /// Sets its start, counted from the first sample.
     pub fn start_s(mut self, start_s: impl Into<Draw>) -> Self {
         self.start_s = Some(start_s.into());
         self
     }
 
-    /// Of the signal's centre.
+    /// Sets the frequency of the signal's centre.
     pub fn freq_hz(mut self, freq_hz: impl Into<Draw>) -> Self {
         self.freq_hz = Some(freq_hz.into());
         self
     }
 
-    /// Over one frame.
+    /// Sets the change of frequency over one frame.
     pub fn drift_hz(mut self, drift_hz: impl Into<Draw>) -> Self {
         self.drift_hz = drift_hz.into();
         self
     }
 
-    /// Positive makes the frame run long.
+    /// Sets the symbol-clock error. A positive one makes the frame run long.
     pub fn clock_ppm(mut self, clock_ppm: impl Into<Draw>) -> Self {
         self.clock_ppm = clock_ppm.into();
         self
@@ -159,13 +159,13 @@ impl Jammer {
         }
     }
 
-    /// Of its centre from the victim's.
+    /// Sets the offset of its centre from the victim's.
     pub fn offset_hz(mut self, offset_hz: impl Into<Draw>) -> Self {
         self.offset_hz = offset_hz.into();
         self
     }
 
-    /// Of noise or a sweep.
+    /// Sets the bandwidth of its noise or its sweep.
     pub fn width_hz(mut self, width_hz: f64) -> Self {
         self.bandwidth_hz = Some(width_hz);
         self

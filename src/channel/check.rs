@@ -133,10 +133,8 @@ impl Scene {
         limit_draw("snr_db", station.snr_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)?;
         limit_draw("start_s", station.start_s, -MAX_DURATION_S, MAX_DURATION_S)?;
         limit_draw("freq_hz", station.freq_hz, FREQ_HZ[0], FREQ_HZ[1])?;
-        let (centres, offsets) = (
-            self.centres_of(station),
-            station.offset_hz.unwrap_or_default(),
-        );
+        let centres = self.centres_of(station);
+        let offsets = station.offset_hz.unwrap_or_default();
         let lowest_hz = (FREQ_HZ[0] - (centres.low - offsets.low)).floor();
         let highest_hz = (FREQ_HZ[1] - (centres.high - offsets.high)).ceil();
         limit_draw("offset_hz", station.offset_hz, -FREQ_HZ[1], FREQ_HZ[1])?;
@@ -146,7 +144,8 @@ impl Scene {
         limit_oscillator(station.warm_up_hz, station.phase_noise_hz)?;
         limit("restart_deg", station.restart_deg, 0.0, 180.0)?;
         limit("relay_ms", station.relay_ms, 0.0, 1000.0)?;
-        let (mode, length) = (self.mode_of(station), self.length_of(station));
+        let mode = self.mode_of(station);
+        let length = self.length_of(station);
         require("long", mode.carries(length), ModeError::NoLongFrames(mode))?;
         if let Some(text) = &station.message {
             Message::parse(text, length).map_err(|cause| SceneError::new("message", cause))?;

@@ -7,19 +7,19 @@ use super::scene::Fading;
 use crate::dsp::fft::{Transform, wrap};
 use crate::dsp::{AUDIO_RATE_HZ, Complex32};
 
-/// Audio samples for each sample of a path's gain, which is linear in between.
+/// A path's gain is drawn once in this many audio samples, and interpolated linearly.
 pub(super) const STEP: usize = 32;
 /// The Doppler spectrum is drawn out to this many standard deviations.
 const SIGMAS: f64 = 5.0;
 
 /// One transmitter's two paths. Their mean power adds to 1 over many draws, not within each.
-pub(super) struct Paths {
+pub(super) struct Watterson {
     gains: [Vec<Complex32>; 2],
     delay: usize,
 }
 
-impl Paths {
-    /// Paths that cover `len` audio samples.
+impl Watterson {
+    /// Draws paths that cover `len` audio samples.
     pub(super) fn draw(fading: Fading, len: usize, rng: &mut impl Rng) -> Self {
         Self {
             gains: [(); 2].map(|()| path_gain(fading.spread_hz, len / STEP + 2, rng)),
@@ -33,7 +33,8 @@ impl Paths {
             let (at, signal) = overlap(audio.len(), signal, first + delay);
             let mut done = 0;
             while done < signal.len() {
-                let (step, into) = ((at + done) / STEP, (at + done) % STEP);
+                let step = (at + done) / STEP;
+                let into = (at + done) % STEP;
                 let count = (STEP - into).min(signal.len() - done);
                 let slope = (gains[step + 1] - gains[step]) * (gain / STEP as f32);
                 let base = gains[step] * gain + slope * into as f32;

@@ -48,7 +48,7 @@ pub(super) fn add_crashes(audio: &mut [f32], crashes: Crashes, rng: &mut impl Rn
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Band {
     pub(super) centre_hz: f64,
-    /// Between the half-power points.
+    /// The width between the half-power points.
     pub(super) width_hz: f64,
     pub(super) filter_order: Option<u32>,
 }
@@ -84,10 +84,8 @@ impl Band {
             * self
                 .filter_order
                 .map_or(1.0, |n| 1e8f64.powf(1.0 / f64::from(n)));
-        let (low, high) = (
-            bin(self.centre_hz - reach_hz),
-            bin(self.centre_hz + reach_hz),
-        );
+        let low = bin(self.centre_hz - reach_hz);
+        let high = bin(self.centre_hz + reach_hz);
         let bins = low.max(1)..(high + 1).min(padded / 2);
         let gain = |bin: usize, order: u32| {
             let widths = (bin as f64 * bin_hz - self.centre_hz) / half_hz;
@@ -102,14 +100,16 @@ impl Band {
 
 pub(super) fn invert_whole(first: usize, bins: &[Complex32], padded: usize, audio: &mut [f32]) {
     let plan = real_inverse(padded);
-    let (mut spectrum, mut whole) = (plan.make_input_vec(), plan.make_output_vec());
+    let mut spectrum = plan.make_input_vec();
+    let mut whole = plan.make_output_vec();
     (spectrum.iter_mut().skip(first).zip(bins)).for_each(|(slot, bin)| *slot = *bin);
     plan.process(&mut spectrum, &mut whole)
         .expect("the plan made these buffers, and both end bins are zero");
     audio.copy_from_slice(&whole[..audio.len()]);
 }
 
-/// The same samples in little memory: every 32nd sample is a transform of the folded spectrum.
+/// As [`invert_whole`], in less memory. For each p, the samples `x[32 m + p]` are the inverse transform
+/// of `X[k] exp(2πi k p / N)`, with k folded modulo N/32.
 pub(super) fn invert_in_phases(first: usize, bins: &[Complex32], padded: usize, audio: &mut [f32]) {
     const PHASES: usize = 32;
     const RUN: usize = 1024;
@@ -120,7 +120,8 @@ pub(super) fn invert_in_phases(first: usize, bins: &[Complex32], padded: usize, 
         let ramp: Vec<Complex32> = (0..RUN).map(turn).collect();
         folded.fill(Complex32::ZERO);
         for (run, from) in bins.chunks(RUN).zip((first..).step_by(RUN)) {
-            let (base, mut slot) = (turn(from), from % folded.len());
+            let base = turn(from);
+            let mut slot = from % folded.len();
             for (bin, step) in run.iter().zip(&ramp) {
                 folded[slot] += bin * step * base;
                 slot = if slot + 1 == folded.len() {

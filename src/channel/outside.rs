@@ -29,10 +29,8 @@ impl Polar {
         let signal = analytic::of(audio);
         let peak = signal.iter().map(|x| x.norm()).fold(0.0, f32::max);
         let is_keyed = |sample: &Complex32| sample.norm() > EDGE_SHARE * peak;
-        let (first, last) = (
-            signal.iter().position(is_keyed),
-            signal.iter().rposition(is_keyed),
-        );
+        let first = signal.iter().position(is_keyed);
+        let last = signal.iter().rposition(is_keyed);
         let Some(frame) = first.zip(last).map(|(first, last)| &signal[first..=last]) else {
             return refuse("its audio is silent".into());
         };
@@ -50,7 +48,8 @@ impl Polar {
             .collect();
         let scale = (loud.len() as f64 / loud.iter().sum::<f64>()).sqrt() as f32;
         let step = phasor(-outside.centre_hz / AUDIO_RATE_HZ);
-        let (mut turns, mut before) = (0.0, frame[0] * step);
+        let mut turns = 0.0;
+        let mut before = frame[0] * step;
         let polar = |sample: &Complex32| {
             turns += f64::from((sample * step * before.conj()).arg()) / TAU;
             before = *sample;
@@ -68,7 +67,8 @@ impl Polar {
     }
 
     fn mean_hz(&self) -> f64 {
-        let (mut turns, mut weights) = (0.0, 0.0);
+        let mut turns = 0.0;
+        let mut weights = 0.0;
         for pair in self.0.windows(2) {
             let weight = f64::from(pair[0].0 * pair[1].0);
             turns += weight * (pair[1].1 - pair[0].1);
@@ -88,7 +88,8 @@ impl Polar {
         let length_s = self.0.len() as f64 * stretch / AUDIO_RATE_HZ;
         let sample = |n: usize| {
             let place = n as f64 / stretch;
-            let (from, to) = (self.0[place as usize], self.0[place as usize + 1]);
+            let from = self.0[place as usize];
+            let to = self.0[place as usize + 1];
             let share = place.fract();
             // Stretching time alone would squeeze the tones together.
             let own_turns = (from.1 + share * (to.1 - from.1)) * stretch * sent.tone_scale;
@@ -125,7 +126,8 @@ mod tests {
             clock_ppm: 8000.0,
             ..Transmission::at(1480.0)
         };
-        let (ours, mut theirs) = (schedule.render(&sent, AUDIO_RATE_HZ), Waveform::default());
+        let ours = schedule.render(&sent, AUDIO_RATE_HZ);
+        let mut theirs = Waveform::default();
         let polar = Polar::new(&audio, &outside).unwrap();
         polar.render_into(&sent, &mut theirs);
         assert_eq!(theirs.first, ours.first);

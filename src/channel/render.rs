@@ -5,13 +5,14 @@ use std::ops::Range;
 use rand::SeedableRng;
 use rand::rngs::ChaCha8Rng;
 
-use super::fading::Paths;
+use super::fading::Watterson;
 use super::jammer::Attack;
 use super::path::Route;
 use super::scene::{Gap, GapKind, Scene};
 use super::station::Transmitter;
 use super::{
-    Draw, Materials, SceneError, SentFrame, Stock, from_db, noise, room_for, sample_range, silence,
+    Draw, RenderInputs, SceneError, SceneFiles, SentFrame, from_db, noise, room_for, sample_range,
+    silence,
 };
 use crate::design::Waveform;
 use crate::dsp::AUDIO_RATE_HZ;
@@ -34,7 +35,7 @@ pub struct Rendered {
 
 /// Each part of a scene has its own random numbers, so adding one leaves the rest unchanged.
 #[derive(Debug, Clone, Copy)]
-enum Stream {
+enum RngStream {
     Stations,
     Fading,
     Noise,
@@ -46,7 +47,7 @@ enum Stream {
     Receiver,
 }
 
-impl Stream {
+impl RngStream {
     fn rng(self, seed: u64) -> ChaCha8Rng {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         rng.set_stream(self as u64);
@@ -60,32 +61,32 @@ impl Scene {
     /// A 12 kHz `recording` stands in for the white noise and sets the length, and every SNR is
     /// then against its noise floor.
     pub fn render(&self, seed: u64, recording: Option<&[f32]>) -> Result<Rendered, SceneError> {
-        let materials = Materials {
+        let inputs = RenderInputs {
             progress: |_, _| (),
             recording,
-            stock: &Stock::default(),
+            files: &SceneFiles::default(),
             encoder: None,
         };
-        self.render_with(seed, materials)
+        self.render_with(seed, inputs)
     }
 
     /// As [`render`](Self::render), for a scene that names files or an outside mode.
     pub(crate) fn render_with(
         &self,
         seed: u64,
-        materials: Materials<'_>,
+        inputs: RenderInputs<'_>,
     ) -> Result<Rendered, SceneError> {
-        let mut rendered = self.mix(seed, materials)?;
+        let mut rendered = self.mix(seed, inputs)?;
         digitise(&mut rendered.audio, self.clip_db);
         Ok(rendered)
     }
 
     /// The scene before the sound card, with noise of unit power in the reference bandwidth.
-    pub(super) fn mix(&self, seed: u64, materials: Materials<'_>) -> Result<Rendered, SceneError> {
+    pub(super) fn mix(&self, seed: u64, inputs: RenderInputs<'_>) -> Result<Rendered, SceneError> {
         self.check()?;
-        let mut audio = self.background(seed, materials.recording)?;
-        let (victim, transmitters) = self.transmitters(seed, materials.stock)?;
-        let mut gap_rng = Stream::Gap.rng(seed);
+        let mut audio = self.background(seed, inputs.recording)?;
+        let (victim, transmitters) = self.transmitters(seed, inputs.files)?;
+        let mut gap_rng = RngStream::Gap.rng(seed);
         let gap = self.gap.map(|gap| {
             let range = self.gap_range(gap, victim.as_ref(), audio.len(), &mut gap_rng);
             (gap, range)
@@ -94,18 +95,19 @@ impl Scene {
         let missing = gap_of(GapKind::Missing).map_or(0..0, |(_, range)| range);
         let mut without_stations = room_for(missing.len())?;
         without_stations.extend_from_slice(&audio[missing.clone()]);
-        let mut frames = self.add_stations(&mut audio, &transmitters, materials, seed)?;
+        let mut frames = self.add_stations(&mut audio, &transmitters, inputs, seed)?;
         audio[missing].copy_from_slice(&std::mem::take(&mut without_stations));
         if let Some((gap, range)) = gap_of(GapKind::Static) {
             noise::add_white(&mut audio[range], gap.level_db, &mut gap_rng);
         }
-        let (mut rng, mut routes) = (Stream::Jammers.rng(seed), Stream::JammerRoutes.rng(seed));
+        let mut rng = RngStream::Jammers.rng(seed);
+        let mut routes = RngStream::JammerRoutes.rng(seed);
         for (jammer, victim) in self.jammers.iter().zip(victim.iter().cycle()) {
             let attack = Attack {
                 jammer,
                 scene: self,
                 victim,
-                materials,
+                inputs,
             };
             frames.extend(attack.add(&mut audio, &mut rng, &mut routes)?);
         }
@@ -115,7 +117,7 @@ impl Scene {
             noise::add_white(
                 &mut audio,
                 full_scale_db - range_db,
-                &mut Stream::Receiver.rng(seed),
+                &mut RngStream::Receiver.rng(seed),
             );
         }
         if let Some((_, range)) = gap_of(GapKind::Silent) {
@@ -130,10 +132,10 @@ impl Scene {
             None => silence((self.length_s() * AUDIO_RATE_HZ).round() as usize)?,
         };
         if self.noise && recording.is_none() {
-            noise::add_white(&mut audio, 0.0, &mut Stream::Noise.rng(seed));
+            noise::add_white(&mut audio, 0.0, &mut RngStream::Noise.rng(seed));
         }
         if let Some(crashes) = self.crashes {
-            noise::add_crashes(&mut audio, crashes, &mut Stream::Crashes.rng(seed));
+            noise::add_crashes(&mut audio, crashes, &mut RngStream::Crashes.rng(seed));
         }
         Ok(audio)
     }
@@ -159,10 +161,12 @@ impl Scene {
     fn transmitters(
         &self,
         seed: u64,
-        stock: &Stock,
+        files: &SceneFiles,
     ) -> Result<(Option<Transmitter>, Vec<Transmitter>), SceneError> {
-        let (mut rng, mut routes) = (Stream::Stations.rng(seed), Stream::Routes.rng(seed));
-        let (mut victim, mut all) = (None::<Transmitter>, Vec::new());
+        let mut rng = RngStream::Stations.rng(seed);
+        let mut routes = RngStream::Routes.rng(seed);
+        let mut victim = None::<Transmitter>;
+        let mut all = Vec::new();
         for station in &self.stations {
             let own_centre_hz = self.freqs_of(station).sample(&mut rng);
             let centre_hz = match &victim {
@@ -170,7 +174,7 @@ impl Scene {
                 _ => own_centre_hz,
             };
             for index in 0..station.count.max(1) {
-                let route = Route::of_station(self, station, stock, &mut routes)?;
+                let route = Route::of_station(self, station, files, &mut routes)?;
                 let transmitter = Transmitter::draw(self, station, centre_hz, route, &mut rng)?;
                 victim.get_or_insert_with(|| transmitter.clone());
                 if index < station.count {
@@ -185,15 +189,16 @@ impl Scene {
         &self,
         audio: &mut [f32],
         all: &[Transmitter],
-        materials: Materials<'_>,
+        inputs: RenderInputs<'_>,
         seed: u64,
     ) -> Result<Vec<SentFrame>, SceneError> {
-        let (mut rng, mut waveform) = (Stream::Fading.rng(seed), Waveform::default());
+        let mut rng = RngStream::Fading.rng(seed);
+        let mut waveform = Waveform::default();
         let mut frames = Vec::new();
         for (index, transmitter) in all.iter().enumerate() {
-            (materials.progress)(index, all.len());
-            let fading = (self.fading).map(|fading| Paths::draw(fading, audio.len(), &mut rng));
-            frames.extend(transmitter.add(audio, fading.as_ref(), materials, &mut waveform)?);
+            (inputs.progress)(index, all.len());
+            let fading = (self.fading).map(|fading| Watterson::draw(fading, audio.len(), &mut rng));
+            frames.extend(transmitter.add(audio, fading.as_ref(), inputs, &mut waveform)?);
         }
         Ok(frames)
     }

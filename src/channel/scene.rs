@@ -25,7 +25,7 @@ pub struct Scene {
     pub(crate) slow: u32,
     pub(crate) duration_s: Option<f64>,
     pub(crate) noise: bool,
-    /// For the caller to read: the channel itself opens no file.
+    /// A recording to use as the noise. The caller reads it, because the channel opens no file.
     pub(crate) recording: Option<PathBuf>,
     #[serde(rename = "station", deserialize_with = "one_or_many")]
     pub(crate) stations: Vec<Station>,
@@ -35,7 +35,7 @@ pub struct Scene {
     pub(crate) crashes: Option<Crashes>,
     pub(crate) gap: Option<Gap>,
     pub(crate) clip_db: f64,
-    /// For stations that do not set their own.
+    /// The path of the stations that do not set their own.
     pub(crate) path: PathName,
     /// How far the receiver's own noise, in the reference bandwidth, lies below its loudest input.
     pub(crate) dynamic_range_db: Option<f64>,
@@ -76,7 +76,7 @@ impl Scene {
         self.outside.as_ref().filter(|_| station.mode.is_none())
     }
 
-    pub(crate) fn path_of<'a>(&'a self, station: &'a Station) -> &'a PathName {
+    pub(super) fn path_of<'a>(&'a self, station: &'a Station) -> &'a PathName {
         station.path.as_ref().unwrap_or(&self.path)
     }
 
@@ -194,7 +194,8 @@ pub struct Station {
     pub(crate) snr_db: Draw,
     pub(crate) start_s: Option<Draw>,
     pub(crate) freq_hz: Option<Draw>,
-    /// From a centre that the group shares: one draw of `freq_hz`, or else the first station's.
+    /// Each station's offset from a centre that the group shares. That centre is one draw of
+    /// `freq_hz`, or else the first station's frequency.
     pub(crate) offset_hz: Option<Draw>,
     pub(crate) drift_hz: Draw,
     pub(crate) clock_ppm: Draw,
@@ -244,7 +245,7 @@ impl Default for Station {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Fading {
-    pub(crate) delay_ms: f64,
+    pub(super) delay_ms: f64,
     /// Twice the standard deviation of each path's Gaussian Doppler power spectrum.
     pub(crate) spread_hz: f64,
 }
@@ -253,11 +254,11 @@ pub(crate) struct Fading {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Crashes {
-    pub(crate) per_s: f64,
+    pub(super) per_s: f64,
     /// A burst's first power over the steady noise.
     pub(crate) level_db: Draw,
     /// The time constant of its amplitude.
-    pub(crate) decay_ms: f64,
+    pub(super) decay_ms: f64,
 }
 
 impl Default for Crashes {
@@ -276,9 +277,9 @@ impl Default for Crashes {
 pub(crate) struct Gap {
     pub(crate) kind: GapKind,
     pub(crate) duration_s: f64,
-    /// From the first station's start; by default anywhere inside its frame.
+    /// Its start, counted from the first station's. By default it lies anywhere inside that frame.
     pub(crate) start_s: Option<Draw>,
-    /// Of the static, over the steady noise.
+    /// The power of the static over that of the steady noise.
     pub(crate) level_db: f64,
 }
 

@@ -6,11 +6,11 @@ use rand::rngs::ChaCha8Rng;
 use rand::{Rng, RngExt};
 use serde::{Serialize, Serializer};
 
-use super::fading::{Paths, overlap};
+use super::fading::{Watterson, overlap};
 use super::outside::Polar;
 use super::path::{Oscillator, Route, restart_marks};
 use super::scene::{Scene, Station};
-use super::{Materials, Outside, SceneError, Stock, from_db};
+use super::{Outside, RenderInputs, SceneError, SceneFiles, from_db};
 use crate::design::{Transmission, Waveform};
 use crate::dsp::stats::to_db;
 use crate::dsp::{AUDIO_RATE_HZ, phasor};
@@ -46,9 +46,9 @@ pub struct SentFrame {
     pub message: Message,
     /// Key-down power, before fading, over the noise in 2500 Hz.
     pub snr_db: f64,
-    /// The same by the power averaged over the frame.
+    /// The power averaged over the frame, before fading, over the noise in 2500 Hz.
     pub average_snr_db: f64,
-    /// From the first sample.
+    /// Its start, counted from the first sample.
     pub start_s: f64,
     /// The audio frequency of its centre at mid-frame.
     pub freq_hz: f64,
@@ -88,14 +88,14 @@ impl Route {
     pub(super) fn of_station(
         scene: &Scene,
         station: &Station,
-        stock: &Stock,
+        files: &SceneFiles,
         rng: &mut impl Rng,
     ) -> Result<Self, SceneError> {
         let oscillator = |rng: &mut ChaCha8Rng| Oscillator {
             warm_up_hz: station.warm_up_hz.sample(rng),
             phase_noise_hz: station.phase_noise_hz.sample(rng),
         };
-        Self::draw(scene.path_of(station), oscillator, stock, rng)
+        Self::draw(scene.path_of(station), oscillator, files, rng)
     }
 }
 
@@ -108,7 +108,8 @@ impl Transmitter {
         route: Route,
         rng: &mut impl Rng,
     ) -> Result<Self, SceneError> {
-        let (mode, length) = (scene.mode_of(station), scene.length_of(station));
+        let mode = scene.mode_of(station);
+        let length = scene.length_of(station);
         let message = match &station.message {
             Some(text) => {
                 Message::parse(text, length).map_err(|e| SceneError::new("message", e))?
@@ -181,14 +182,14 @@ impl Transmitter {
     pub(super) fn add(
         &self,
         audio: &mut [f32],
-        fading: Option<&Paths>,
-        materials: Materials<'_>,
+        fading: Option<&Watterson>,
+        inputs: RenderInputs<'_>,
         waveform: &mut Waveform,
     ) -> Result<Vec<SentFrame>, SceneError> {
         let amplitude = (2.0 * from_db(self.frame.snr_db)).sqrt() as f32;
         let send = |index: u32| {
-            let frame = self.modulate(index, materials, waveform)?;
-            self.travel(index, waveform);
+            let frame = self.modulate(index, inputs, waveform)?;
+            self.propagate(index, waveform);
             if let Some(fading) = fading {
                 fading.add(audio, &waveform.samples, waveform.first, amplitude);
             } else {
@@ -206,16 +207,17 @@ impl Transmitter {
     fn modulate(
         &self,
         index: u32,
-        materials: Materials<'_>,
+        inputs: RenderInputs<'_>,
         waveform: &mut Waveform,
     ) -> Result<SentFrame, SceneError> {
-        let (sent, mut frame) = (self.transmission(index), self.frame.clone());
+        let sent = self.transmission(index);
+        let mut frame = self.frame.clone();
         frame.start_s = sent.start_s;
         match &self.source {
             Source::Own(schedule) => schedule.render_into(&sent, AUDIO_RATE_HZ, waveform),
             Source::Outside(outside) => {
                 let lacking = || SceneError::new("encode", "an outside mode needs its encoder");
-                let audio = materials.encoder.ok_or_else(lacking)?(&frame.message)?;
+                let audio = inputs.encoder.ok_or_else(lacking)?(&frame.message)?;
                 let polar = Polar::new(&audio, outside)?;
                 polar.render_into(&sent, waveform);
                 frame.average_snr_db = frame.snr_db + to_db(polar.duty(outside.frame_s));
@@ -224,7 +226,7 @@ impl Transmitter {
         Ok(frame)
     }
 
-    fn travel(&self, index: u32, waveform: &mut Waveform) {
+    fn propagate(&self, index: u32, waveform: &mut Waveform) {
         let mut rng = self.route.rng(index);
         let gain = self.route.gain(waveform.samples.len(), &mut rng);
         if self.restart_deg > 0.0 {

@@ -6,11 +6,11 @@ use std::process::ExitCode;
 
 use anyhow::{Context, ensure};
 
-use crate::channel::{MAX_DURATION_S, Materials, Scene, Stock};
+use crate::channel::{MAX_DURATION_S, RenderInputs, Scene, SceneFiles};
 use crate::dsp::AUDIO_RATE_HZ;
 use crate::io::design;
 use crate::io::recording::read_audio;
-use crate::io::stock::gather;
+use crate::io::scene_files::gather;
 use crate::io::toml_file::TomlFile;
 use crate::io::truth::write_scene;
 use crate::modes::FRAME_S;
@@ -37,21 +37,21 @@ impl Args {
         scene.check().map_err(|fault| file.place(&root, fault))?;
         let source = scene.recording.as_ref().map(|path| file.resolve(path));
         let recording = source.as_deref().map(read_recording).transpose()?;
-        let mut stock = Stock::default();
+        let mut files = SceneFiles::default();
         let defects =
-            gather(&mut stock, &scene, &file).map_err(|fault| file.place(&root, fault))?;
+            gather(&mut files, &scene, &file).map_err(|fault| file.place(&root, fault))?;
         for defect in defects {
             super::note(format_args!("warning: {defect}"));
         }
         let mut inputs =
-            (source.into_iter()).chain(stock.sounds.keys().map(|name| file.resolve(name)));
+            (source.into_iter()).chain(files.sounds.keys().map(|name| file.resolve(name)));
         ensure!(
             inputs.all(|path| path.canonicalize().ok() != self.output.canonicalize().ok()),
             "the output would replace the scene's recording: choose another name"
         );
-        let materials = Materials {
+        let inputs = RenderInputs {
             recording: recording.as_deref(),
-            stock: &stock,
+            files: &files,
             encoder: None,
             progress: |done, total| {
                 let share = done as f64 / total as f64;
@@ -59,7 +59,7 @@ impl Args {
             },
         };
         let rendered =
-            (scene.render_with(self.seed, materials)).map_err(|fault| file.place(&root, fault))?;
+            (scene.render_with(self.seed, inputs)).map_err(|fault| file.place(&root, fault))?;
         let truth = write_scene(&self.output, &scene, self.seed, &rendered, |_| None)?;
         let (wav, truth) = (self.output.display(), truth.display());
         let (length_s, frames) = (

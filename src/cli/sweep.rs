@@ -14,7 +14,7 @@ use super::simulate::require_wav;
 use super::{note, status};
 use crate::plot::Size;
 use crate::sweep::bare::replot;
-use crate::sweep::radio::{Choices, Replay};
+use crate::sweep::radio::{RadioOptions, TrialExport};
 use crate::sweep::{BUILT_IN, Experiment, Options, Progress, Shard, stop_programs};
 
 const DEFAULT_OUT: &str = "results";
@@ -95,16 +95,17 @@ fn built_in_help() -> String {
 
 impl Args {
     pub(super) fn run(self) -> anyhow::Result<ExitCode> {
-        let (path, mut out) = (&self.experiment, super::Stdout);
+        let path = &self.experiment;
+        let mut out = super::Stdout;
         let report = if path
             .extension()
             .is_some_and(|e| e.eq_ignore_ascii_case("csv"))
         {
             let options = self.options(&Path::new(".").join(path).with_file_name(""))?;
-            let selection = Choices {
+            let selection = RadioOptions {
                 cases: self.cases.clone(),
                 receivers: self.receivers.clone(),
-                ..Choices::default()
+                ..RadioOptions::default()
             };
             ensure!(
                 options.radio == selection && self.trials.is_none() && self.seed.is_none(),
@@ -155,14 +156,14 @@ impl Args {
             threads: self.threads.map_or(cores, usize::from),
             size: self.size,
             latex: self.latex.clone(),
-            radio: Choices {
+            radio: RadioOptions {
                 cases: self.cases.clone(),
                 receivers: self.receivers.clone(),
                 precision_db: self.precision,
                 recordings: self.recordings.clone(),
                 shard: self.shard,
                 merge: self.merge.clone(),
-                replay: self.wav.clone().map(|wav| Replay {
+                export: self.wav.clone().map(|wav| TrialExport {
                     wav,
                     value: self.at,
                     trial: self.trial.unwrap_or(0),

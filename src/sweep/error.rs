@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::BUILT_IN;
+use super::{BUILT_IN, distinct};
 use crate::channel::SceneError;
 use crate::io::file::FileError;
 use crate::io::records;
@@ -73,6 +73,16 @@ fn names() -> String {
 pub(super) const UNSOUND: &str = "its format is newer, or a number is out of range";
 
 impl SweepError {
+    pub(super) fn no_such(
+        what: &'static str,
+        name: &str,
+        known: impl IntoIterator<Item = String>,
+    ) -> Self {
+        let name = name.to_owned();
+        let known = format!("one of {:?}", distinct(known));
+        Self::NoSuch { what, name, known }
+    }
+
     pub(super) fn in_results(path: &Path) -> impl Fn(records::Fault) -> Self {
         move |(line, cause)| Self::Damaged {
             path: path.to_owned(),

@@ -20,8 +20,8 @@ use serde::Deserialize;
 pub(crate) use built_in::BUILT_IN;
 pub(crate) use error::SweepError;
 pub(crate) use report::{Report, Table, write_csv};
-pub(crate) use rivals::program::stop_programs;
-pub(crate) use run::lane::Shard;
+pub(crate) use rivals::stop_programs;
+pub(crate) use run::Shard;
 
 use crate::io::toml_file::TomlFile;
 use crate::plot::Size;
@@ -47,15 +47,15 @@ pub(crate) struct Options {
     pub(crate) trials: Option<u32>,
     pub(crate) seed: Option<u64>,
     pub(crate) threads: usize,
-    /// Of the figures.
+    /// The size of the figures.
     pub(crate) size: Option<Size>,
     /// Also write the tables as LaTeX, to this file or beside the figures.
     pub(crate) latex: Option<Option<PathBuf>>,
-    /// What only radio trials take.
-    pub(crate) radio: radio::Choices,
+    /// The options that only radio experiments take.
+    pub(crate) radio: radio::RadioOptions,
 }
 
-/// Where a running experiment tells of itself.
+/// Receives a running experiment's progress and warnings.
 pub(crate) trait Progress: Sync {
     /// `done` of `total` steps are over. The total may shrink.
     fn advance(&self, done: u64, total: u64);
@@ -103,7 +103,7 @@ impl Experiment {
         }
 
         let kind = self.file.parse::<Header>(&self.file.root()?)?.kind;
-        if kind != Kind::Radio && options.radio != radio::Choices::default() {
+        if kind != Kind::Radio && options.radio != radio::RadioOptions::default() {
             return Err(SweepError::NotRadio(self.name.clone()));
         }
         match kind {
@@ -119,4 +119,15 @@ impl Options {
     pub(crate) fn make_folder(&self) -> Result<(), SweepError> {
         std::fs::create_dir_all(&self.out).map_err(SweepError::writing(&self.out))
     }
+}
+
+/// The distinct items, in order of first appearance.
+fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut seen = Vec::new();
+    for item in items {
+        if !seen.contains(&item) {
+            seen.push(item);
+        }
+    }
+    seen
 }

@@ -7,22 +7,17 @@
 use std::path::{Path, PathBuf};
 
 use super::plan::Plan;
-use super::report::results::{self, Row};
-use super::report::{clocks, figures, margins, tables};
-use super::run::journal::Journal;
-use super::run::lane::Shard;
-use super::run::receiver::{self, Receiver};
-use super::run::{self, trial};
-use super::{Experiment, Options, Progress, Report, SweepError, Table, write_csv};
+use super::report::{self, Palette};
+use super::run::{self, Journal, Receiver, Shard};
+use super::{Experiment, Options, Progress, Report, SweepError, Table, distinct, write_csv};
 use crate::channel::SentFrame;
-use crate::dsp::stats::sort_rising;
 use crate::io::design;
 use crate::io::file::write_atomic;
 use crate::io::truth::write_scene;
 
-/// The command line's choices among radio trials.
+/// The command line's options for radio experiments.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Choices {
+pub(crate) struct RadioOptions {
     /// Only these cases, unless empty.
     pub(crate) cases: Vec<String>,
     /// Only these receivers, unless empty.
@@ -33,17 +28,18 @@ pub(crate) struct Choices {
     pub(crate) shard: Option<Shard>,
     /// Run nothing, and report the trials in the results folder and in these.
     pub(crate) merge: Option<Vec<PathBuf>>,
-    pub(crate) replay: Option<Replay>,
+    pub(crate) export: Option<TrialExport>,
 }
 
-impl Choices {
+impl RadioOptions {
     /// Keeps the chosen cases and receivers. A case's name also chooses all that it varies.
     pub(super) fn select<T>(
         &self,
         all: &mut Vec<T>,
         names: impl Fn(&T) -> (&String, &Receiver),
     ) -> Result<(), SweepError> {
-        let (every_case, every_receiver) = (self.cases.is_empty(), self.receivers.is_empty());
+        let every_case = self.cases.is_empty();
+        let every_receiver = self.receivers.is_empty();
         let exact = distinct(all.iter().map(|item| names(item).0.clone()));
         let is_case = |item: &T, wanted: &String| {
             let rest = names(item).0.strip_prefix(wanted);
@@ -76,20 +72,9 @@ impl Choices {
     }
 }
 
-impl SweepError {
-    pub(super) fn no_such(
-        what: &'static str,
-        name: &str,
-        known: impl IntoIterator<Item = String>,
-    ) -> Self {
-        let (name, known) = (name.to_owned(), format!("one of {:?}", distinct(known)));
-        Self::NoSuch { what, name, known }
-    }
-}
-
 /// One trial, to be written as a WAV file.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Replay {
+pub(crate) struct TrialExport {
     pub(crate) wav: PathBuf,
     pub(crate) value: Option<f64>,
     pub(crate) trial: u32,
@@ -101,8 +86,8 @@ pub(super) fn run(
     progress: &dyn Progress,
 ) -> Result<Report, SweepError> {
     let plan = Plan::new(experiment, options, progress)?;
-    if let Some(replay) = &options.radio.replay {
-        return write_trial(&plan, replay);
+    if let Some(export) = &options.radio.export {
+        return write_trial(&plan, export);
     }
     options.make_folder()?;
     let journal = Journal::open(&plan, options, progress)?;
@@ -112,59 +97,40 @@ pub(super) fn run(
     if options.radio.shard.is_some() {
         return Ok(report);
     }
-    let rows = results::rows(&plan, &finished);
+    let rows = report::rows(&plan, &finished);
     let path = options.out.join(format!("{}.csv", plan.name));
     write_csv(&path, &rows)?;
     report.files.push(path);
-    present(&rows, &receivers(&rows), options, &plan.name, &mut report)?;
-    clocks::report(&plan, &rows, &options.out, &mut report)?;
+    report.add_results(&rows, &Palette::new(&rows), options, &plan.name)?;
+    report::add_days(&plan, &rows, &options.out, &mut report)?;
     report.save_latex(options, &plan.name)?;
     Ok(report)
 }
 
 /// Draws the figures and tables again from a results file alone.
 pub(crate) fn replot(csv: &Path, text: &str, options: &Options) -> Result<Report, SweepError> {
-    let mut rows = results::read(csv, text)?;
-    let all = receivers(&rows);
+    let mut rows = report::read_rows(csv, text)?;
+    let palette = Palette::new(&rows);
     (options.radio).select(&mut rows, |row| (&row.case, &row.receiver))?;
     options.make_folder()?;
     let name = csv.file_stem().unwrap_or_default().to_string_lossy();
     let mut report = Report::default();
-    present(&rows, &all, options, &name, &mut report)?;
+    report.add_results(&rows, &palette, options, &name)?;
     report.save_latex(options, &name)?;
     Ok(report)
 }
 
-/// Every receiver, so that a user's rival keeps its colour when others are left out.
-fn receivers(rows: &[Row]) -> Vec<String> {
-    distinct(rows.iter().map(|row| row.receiver.to_string()))
-}
-
-fn present(
-    rows: &[Row],
-    receivers: &[String],
-    options: &Options,
-    name: &str,
-    report: &mut Report,
-) -> Result<(), SweepError> {
-    report.tables = tables::tables(rows);
-    report
-        .tables
-        .extend(margins::table(&margins::calibrations(rows)));
-    figures::save(rows, figures::Looks(receivers), options, name, report)
-}
-
-fn write_trial(plan: &Plan, replay: &Replay) -> Result<Report, SweepError> {
+fn write_trial(plan: &Plan, export: &TrialExport) -> Result<Report, SweepError> {
     let refuse = |remedy: String| Err(SweepError::NotOneTrial(remedy));
     let [series] = &plan.series[..] else {
         return refuse("choose one --case and one --receiver".into());
     };
-    let value = match (&series.axis, replay.value) {
+    let value = match (&series.axis, export.value) {
         (Some(axis), None) => return refuse(format!("give its {} with --at", axis.name.key())),
         (None, Some(_)) => return refuse("this case has no axis, so leave out --at".into()),
         (_, value) => value.unwrap_or(0.0),
     };
-    let Some(trial) = trial::render(series, value, replay.trial)? else {
+    let Some(trial) = run::render_trial(series, value, export.trial)? else {
         return refuse("its encoder hung, so raise timeout_s".into());
     };
     let outside = |frame: &SentFrame| {
@@ -172,7 +138,7 @@ fn write_trial(plan: &Plan, replay: &Replay) -> Result<Report, SweepError> {
         Some([series.receiver.to_string(), rival.text(&frame.message)])
     };
     let truth = write_scene(
-        &replay.wav,
+        &export.wav,
         &trial.scene,
         trial.seed,
         &trial.rendered,
@@ -191,18 +157,19 @@ fn write_trial(plan: &Plan, replay: &Replay) -> Result<Report, SweepError> {
     let mut table = Table::new(
         format!(
             "{}, {}, trial {}",
-            series.case, series.receiver, replay.trial
+            series.case, series.receiver, export.trial
         ),
         vec![
             heading.map(String::from).into(),
             counts.map(|n| n.to_string()).into(),
         ],
     );
-    let mut files = vec![replay.wav.clone(), truth];
+    let mut files = vec![export.wav.clone(), truth];
     if !series.receiver.is_outside() {
-        let (settings, mut modes) = (series.settings(&trial.scene), Vec::new());
+        let settings = series.settings(&trial.scene);
+        let mut modes = Vec::new();
         for &mode in &settings.modes {
-            let path = replay.wav.with_extension(format!("{mode}.toml"));
+            let path = export.wav.with_extension(format!("{mode}.toml"));
             modes.push(if mode.is_built_in() {
                 mode.to_string()
             } else {
@@ -211,7 +178,7 @@ fn write_trial(plan: &Plan, replay: &Replay) -> Result<Report, SweepError> {
                 path.display().to_string()
             });
         }
-        let flags = receiver::flags(&modes, &settings);
+        let flags = run::decode_flags(&modes, &settings);
         table.notes.push(format!(
             "To hear the same, give bbc decode this file and: {flags}"
         ));
@@ -229,24 +196,4 @@ fn write_trial(plan: &Plan, replay: &Replay) -> Result<Report, SweepError> {
         tables: vec![table],
         ..Report::default()
     })
-}
-
-/// The receivers of `rows`: the built-in ones in their usual order, and then the others in the file's.
-pub(super) fn in_order<'a>(rows: impl IntoIterator<Item = &'a Row>) -> Vec<&'a Receiver> {
-    let mut receivers = distinct(rows.into_iter().map(|row| &row.receiver));
-    let usual = Receiver::all_built_in();
-    let place = |receiver: &&Receiver| usual.iter().take_while(|own| own != receiver).count();
-    sort_rising(&mut receivers, |receiver| place(receiver) as f64);
-    receivers
-}
-
-/// The distinct items, in order of first appearance.
-pub(super) fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
-    let mut seen = Vec::new();
-    for item in items {
-        if !seen.contains(&item) {
-            seen.push(item);
-        }
-    }
-    seen
 }

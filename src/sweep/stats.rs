@@ -5,11 +5,12 @@ pub(crate) use crate::dsp::stats::rounded;
 /// The standard normal quantile of a two-sided 95% interval.
 const Z: f64 = 1.959_964;
 
-/// Wilson's 95% interval for a `rate` seen in `count` independent tries.
+/// Wilson's 95% interval for a `rate` p seen in `count` n independent tries:
+/// (p + z²/2n ± √(z² p (1 − p) / n + z⁴/4n²)) / (1 + z²/n).
 pub(crate) fn wilson(rate: f64, count: f64) -> [f64; 2] {
-    let pull = Z * Z / count;
-    let centre = (rate + pull / 2.0) / (1.0 + pull);
-    let half = (pull * (rate * (1.0 - rate) + pull / 4.0)).sqrt() / (1.0 + pull);
+    let z2_over_n = Z * Z / count;
+    let centre = (rate + z2_over_n / 2.0) / (1.0 + z2_over_n);
+    let half = (z2_over_n * (rate * (1.0 - rate) + z2_over_n / 4.0)).sqrt() / (1.0 + z2_over_n);
     [(centre - half).max(0.0), (centre + half).min(1.0)]
 }
 
@@ -24,8 +25,9 @@ pub(crate) fn pooled_rate(scenes: &[(u32, u32)]) -> Option<(f64, [f64; 2])> {
     }
     let rate = scenes.iter().map(|scene| f64::from(scene.0)).sum::<f64>() / tries;
     let count = scenes.len() as f64;
-    let surprise = |&(won, tried): &(u32, u32)| (f64::from(won) - rate * f64::from(tried)).powi(2);
-    let seen_variance = scenes.iter().map(surprise).sum::<f64>() * count / (count - 1.0);
+    let squared_residual =
+        |&(won, tried): &(u32, u32)| (f64::from(won) - rate * f64::from(tried)).powi(2);
+    let seen_variance = scenes.iter().map(squared_residual).sum::<f64>() * count / (count - 1.0);
     // With one scene, or no failures, the ratio is NaN and `max` takes 1.
     let effect = (seen_variance / (tries * rate * (1.0 - rate))).max(1.0);
     Some((rate, wilson(rate, (tries / effect).max(count))))

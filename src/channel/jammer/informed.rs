@@ -22,7 +22,8 @@ impl Attack<'_> {
         signal: &mut [f32],
         rng: &mut impl Rng,
     ) -> Result<Vec<SentFrame>, SceneError> {
-        let (victim, mut forged) = (self.victim.transmission(0), Vec::new());
+        let victim = self.victim.transmission(0);
+        let mut forged = Vec::new();
         let mut waveform = Waveform::default();
         for _ in 0..self.jammer.count().unwrap_or(1) {
             let sent = Transmission {
@@ -34,7 +35,7 @@ impl Attack<'_> {
             let schedule = self.schedule(marks)?;
             schedule.render_into(&sent, AUDIO_RATE_HZ, &mut waveform);
             if self.jammer.kind == JammerKind::Shadow {
-                turn_each_mark(&schedule, &sent, &mut waveform, rng);
+                randomise_phases(&schedule, &sent, &mut waveform, rng);
             }
             let turn = phasor(rng.random());
             let (at, samples) = overlap(signal.len(), &waveform.samples, waveform.first);
@@ -56,7 +57,7 @@ impl Attack<'_> {
     }
 
     /// Silences `signal` outside the depths or symbols that the jammer aims at, if it aims.
-    pub(super) fn confine(&self, signal: &mut [f32]) -> Result<(), SceneError> {
+    pub(super) fn silence_outside_target(&self, signal: &mut [f32]) -> Result<(), SceneError> {
         let marks = match (self.jammer.depths, self.symbols_s()) {
             (Some(_), _) if self.jammer.knows_message() => self.aimed(self.victim_marks()),
             (Some(_), _) => self.aimed(self.public_spans()),
@@ -96,12 +97,13 @@ impl Attack<'_> {
             JammerKind::Leads if !lead.is_empty() => marks.truncate(lead.end),
             JammerKind::Forger => {
                 let forged = other_ending(&frame.message, self.jammer.bits(), rng)?;
-                let (own, others) = (marks, frame.mode.design().timed_marks(forged.payload()));
+                let own = marks;
+                let others = frame.mode.design().timed_marks(forged.payload());
                 marks = self.aimed(others);
                 marks.retain(|mark| !own.contains(mark));
                 return Ok((marks, Some(forged)));
             }
-            // WSPR's lead is its sync vector, which every stray mark carries.
+            // WSPR has no lead. Its sync vector does that job, and every stray mark carries it.
             _ => marks = self.stray_marks(&marks, rng),
         }
         Ok((self.aimed(marks), None))
@@ -115,7 +117,8 @@ impl Attack<'_> {
     /// When each depth is sent, as far as that is known without the message.
     fn public_spans(&self) -> Vec<Interval> {
         let frame = &self.victim.frame;
-        let (design, length) = (frame.mode.design(), frame.message.payload().length());
+        let design = frame.mode.design();
+        let length = frame.message.payload().length();
         (0..design.parts(length).tail.end)
             .map_while(|depth| design.public_span(length, depth))
             .collect()
@@ -168,7 +171,7 @@ impl Attack<'_> {
         Some(f64::from(first) * symbol_s..f64::from(last + 1) * symbol_s)
     }
 
-    /// Of marks in order of depth, those that the jammer aims at.
+    /// Keeps the marks that the jammer aims at. `marks` must be in order of depth.
     fn aimed(&self, marks: Vec<Interval>) -> Vec<Interval> {
         let frame = &self.victim.frame;
         let parts = frame.mode.design().parts(frame.message.payload().length());
@@ -201,17 +204,18 @@ fn other_ending(message: &Message, bits: u32, rng: &mut impl Rng) -> Result<Mess
         .ok_or_else(|| SceneError::new("bits", "no other message is this near: allow more"))
 }
 
-fn turn_each_mark(
+fn randomise_phases(
     schedule: &Schedule,
     sent: &Transmission,
     waveform: &mut Waveform,
     rng: &mut impl Rng,
 ) {
-    let (first, len) = (waveform.first as f64, waveform.samples.len());
+    let first = waveform.first as f64;
+    let len = waveform.samples.len();
     let index = |at_s: f64| ((sent.time_s(at_s) * AUDIO_RATE_HZ - first) as usize).min(len);
     let mut from = 0;
     for (number, mark) in schedule.intervals().iter().enumerate() {
-        // The turn changes midway through any silence, where it makes no click.
+        // The phase changes midway through any silence, where it makes no click.
         let next = schedule.intervals().get(number + 1);
         let to = next.map_or(len, |next| index(mark.end_s().midpoint(next.start_s)));
         let turn = phasor(rng.random());

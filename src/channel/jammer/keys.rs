@@ -23,7 +23,7 @@ pub struct Jammer {
     /// Its average power during the victim's frame, over the victim's key-down power.
     #[serde(default)]
     pub(crate) js_db: Draw,
-    /// Of its centre from the victim's.
+    /// The offset of its centre from the victim's.
     #[serde(default)]
     pub(crate) offset_hz: Draw,
     pub(crate) bandwidth_hz: Option<f64>,
@@ -31,11 +31,11 @@ pub struct Jammer {
     pub(crate) bandwidth_ratio: Option<f64>,
     pub(crate) duty: Option<f64>,
     pub(crate) period_s: Option<f64>,
-    /// Of each stream's start after the victim's.
+    /// The delay of each stream's start after the victim's.
     pub(crate) lag_s: Option<Draw>,
     /// The frames or streams that it sends at once, sharing its power.
     pub(crate) count: Option<u32>,
-    /// Of the Butterworth filter that shapes noise. Without one, noise has no skirts.
+    /// The order of the Butterworth filter that shapes noise. Without one, noise has no skirts.
     pub(crate) filter_order: Option<u32>,
     pub(crate) path: Option<PathName>,
     #[serde(default)]
@@ -68,7 +68,7 @@ pub enum JammerKind {
     Narrow,
     /// Noise 300 Hz wide.
     Barrage,
-    /// The same, for a tenth of the time.
+    /// Noise 300 Hz wide, for a tenth of the time.
     Pulsed,
     /// A tone in a rising sawtooth.
     Swept,
@@ -78,9 +78,9 @@ pub enum JammerKind {
     Wav,
     /// Valid frames, each at its own offset.
     Flood,
-    /// The victim's own tones, in step with it, spelling nothing.
+    /// Random tones of the victim's mode, in step with its symbols.
     Tones,
-    /// Copies of the part of a frame that every message shares.
+    /// Copies of the lead: the first marks of a frame, which every message shares.
     Leads,
     /// The marks that give the victim's message another ending.
     Forger,
@@ -163,12 +163,12 @@ impl Jammer {
         self.duty.unwrap_or(if pulsed { 0.1 } else { 1.0 })
     }
 
-    /// Of the pulses, and of the sweep.
+    /// The period of its pulses or its sweep.
     pub(crate) fn period_s(&self) -> f64 {
         self.period_s.unwrap_or(5.0)
     }
 
-    /// Its frames or streams, if it has any.
+    /// The number of its frames or streams, if its kind has any.
     pub(crate) fn count(&self) -> Option<u32> {
         let usual = match self.kind {
             JammerKind::Flood | JammerKind::Leads => 20,
@@ -180,7 +180,7 @@ impl Jammer {
 
     pub(super) fn lag_s(&self) -> Draw {
         self.lag_s.unwrap_or(match self.kind {
-            // As nearly together as two stations on time are.
+            // Two stations that are both on time start within about a second.
             JammerKind::Mimic | JammerKind::Flood => Draw::between(-1.0, 1.0),
             JammerKind::Leads => Draw::between(-8.0, 8.0),
             _ => Draw::fixed(0.0),
@@ -329,7 +329,8 @@ impl Jammer {
     }
 
     fn check_aim(&self, scene: &Scene, victim: &Station) -> Checked {
-        let (mode, outside) = (scene.mode_of(victim), scene.outside_of(victim));
+        let mode = scene.mode_of(victim);
+        let outside = scene.outside_of(victim);
         if let Some(obstacle) = outside.and_then(|o| self.outside_obstacle(o.grid.is_some())) {
             return Err(SceneError::new("kind", obstacle));
         }
@@ -352,7 +353,8 @@ impl Jammer {
         let Some(depths) = self.depths else {
             return Ok(());
         };
-        let (design, length) = (mode.design(), scene.length_of(victim));
+        let design = mode.design();
+        let length = scene.length_of(victim);
         let parts = design.parts(length);
         let range = depths.of(parts.clone());
         let no_lead = format_args!("{mode} has no lead: aim at \"body\" or \"tail\"");

@@ -10,13 +10,13 @@ use rand::{Rng, RngExt};
 
 pub use keys::{Jammer, JammerKind};
 
-use super::fading::Paths;
+use super::fading::Watterson;
 use super::noise::Band;
 use super::path::{Gain, Oscillator, Route};
 use super::scene::{Scene, Station};
 use super::station::Transmitter;
 use super::{
-    Draw, Materials, PathName, Role, SceneError, SentFrame, Stock, from_db, mean_power,
+    Draw, PathName, RenderInputs, Role, SceneError, SceneFiles, SentFrame, from_db, mean_power,
     sample_range, silence,
 };
 use crate::design::Waveform;
@@ -32,7 +32,7 @@ pub(super) struct Attack<'a> {
     pub(super) jammer: &'a Jammer,
     pub(super) scene: &'a Scene,
     pub(super) victim: &'a Transmitter,
-    pub(super) materials: Materials<'a>,
+    pub(super) inputs: RenderInputs<'a>,
 }
 
 impl Attack<'_> {
@@ -44,7 +44,8 @@ impl Attack<'_> {
         rng: &mut impl Rng,
         routes: &mut impl Rng,
     ) -> Result<Vec<SentFrame>, SceneError> {
-        let (jammer, victim) = (self.jammer, self.victim);
+        let jammer = self.jammer;
+        let victim = self.victim;
         let power = from_db(victim.frame.snr_db + jammer.js_db.sample(rng));
         let mut signal = silence(audio.len())?;
         let mut frames = self.make(&mut signal, rng, routes)?;
@@ -52,9 +53,9 @@ impl Attack<'_> {
             gate(&mut signal, jammer.duty(), jammer.period_s(), rng.random());
         }
         if !jammer.kind.is_marks() {
-            self.confine(&mut signal)?;
+            self.silence_outside_target(&mut signal)?;
         }
-        self.travel(&mut signal, routes)?;
+        self.propagate(&mut signal, routes)?;
         let start_s = victim.frame.start_s;
         let during = sample_range(start_s, start_s + victim.frame_s(), signal.len());
         let measured = mean_power(&signal[during]);
@@ -89,10 +90,8 @@ impl Attack<'_> {
     ) -> Result<Vec<SentFrame>, SceneError> {
         let jammer = self.jammer;
         let offset_hz = jammer.offset_hz.sample(rng);
-        let (centre_hz, width_hz) = (
-            self.victim.frame.freq_hz + offset_hz,
-            jammer.bandwidth_hz(self.scene),
-        );
+        let centre_hz = self.victim.frame.freq_hz + offset_hz;
+        let width_hz = jammer.bandwidth_hz(self.scene);
         match jammer.kind {
             JammerKind::Carrier | JammerKind::Swept => {
                 tone(signal, centre_hz, width_hz, jammer.period_s(), rng);
@@ -130,7 +129,9 @@ impl Attack<'_> {
         rng: &mut impl Rng,
         routes: &mut impl Rng,
     ) -> Result<Vec<SentFrame>, SceneError> {
-        let (jammer, scene, victim) = (self.jammer, self.scene, &self.victim.frame);
+        let jammer = self.jammer;
+        let scene = self.scene;
+        let victim = &self.victim.frame;
         let from = |origin: f64, draw: Draw| Draw::between(origin + draw.low, origin + draw.high);
         let first = scene.stations.first();
         let station = Station {
@@ -144,18 +145,14 @@ impl Attack<'_> {
             path: jammer.path.as_ref().map(|_| PathName::Ideal),
             ..Station::default()
         };
-        let (mut frames, mut waveform) = (vec![], Waveform::default());
+        let mut frames = vec![];
+        let mut waveform = Waveform::default();
         for _ in 0..jammer.count().unwrap_or(1) {
-            let route = Route::of_station(scene, &station, self.materials.stock, routes)?;
+            let route = Route::of_station(scene, &station, self.inputs.files, routes)?;
             let mut transmitter = Transmitter::draw(scene, &station, centre_hz, route, rng)?;
             transmitter.frame.role = Role::Mimic;
-            let fading = (scene.fading).map(|fading| Paths::draw(fading, signal.len(), rng));
-            frames.extend(transmitter.add(
-                signal,
-                fading.as_ref(),
-                self.materials,
-                &mut waveform,
-            )?);
+            let fading = (scene.fading).map(|fading| Watterson::draw(fading, signal.len(), rng));
+            frames.extend(transmitter.add(signal, fading.as_ref(), self.inputs, &mut waveform)?);
         }
         Ok(frames)
     }
@@ -168,9 +165,9 @@ impl Attack<'_> {
         rng: &mut impl Rng,
     ) -> Result<(), SceneError> {
         let file = self.jammer.file.clone().unwrap_or_default();
-        let sounds = &self.materials.stock.sounds;
+        let sounds = &self.inputs.files.sounds;
         let sound = (sounds.get(&file).filter(|sound| !sound.is_empty()))
-            .ok_or_else(|| Stock::lacks("jammer.file", &file))?;
+            .ok_or_else(|| SceneFiles::lacks("jammer.file", &file))?;
         let spare = sound.len().checked_sub(signal.len());
         let first = rng.random_range(0..=spare.unwrap_or(sound.len() - 1));
         let edge = (EDGE_S * AUDIO_RATE_HZ).min(sound.len() as f64 / 100.0);
@@ -194,8 +191,9 @@ impl Attack<'_> {
     }
 
     /// Sends the whole signal through the jammer's own oscillator and path.
-    fn travel(&self, signal: &mut [f32], routes: &mut impl Rng) -> Result<(), SceneError> {
-        let (jammer, mut drift_hz) = (self.jammer, 0.0);
+    fn propagate(&self, signal: &mut [f32], routes: &mut impl Rng) -> Result<(), SceneError> {
+        let jammer = self.jammer;
+        let mut drift_hz = 0.0;
         let oscillator = |rng: &mut ChaCha8Rng| {
             drift_hz = jammer.drift_hz.sample(rng);
             Oscillator {
@@ -204,7 +202,7 @@ impl Attack<'_> {
             }
         };
         let name = jammer.path.as_ref().unwrap_or(&PathName::Ideal);
-        let route = Route::draw(name, oscillator, self.materials.stock, routes)?;
+        let route = Route::draw(name, oscillator, self.inputs.files, routes)?;
         let drift_hz = drift_hz + route.drift_hz();
         let gain = route.gain(signal.len(), &mut route.rng(0));
         let Some(mut gain) = gain.or_else(|| (drift_hz != 0.0).then(|| Gain::unity(signal.len())))
@@ -212,7 +210,8 @@ impl Attack<'_> {
             return Ok(());
         };
         // It drifts while the victim's frame lasts, and is on its centre in the middle.
-        let (start_s, frame_s) = (self.victim.frame.start_s, self.victim.frame_s());
+        let start_s = self.victim.frame.start_s;
+        let frame_s = self.victim.frame_s();
         gain.shift(|time_s| drift_hz * (((time_s - start_s) / frame_s).clamp(0.0, 1.0) - 0.5));
         analytic::edit(signal, 0.0..NYQUIST_HZ, |first, block| {
             gain.apply(block, first)

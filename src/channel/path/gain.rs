@@ -8,7 +8,7 @@ pub(super) const RATE_HZ: f64 = AUDIO_RATE_HZ / STEP as f64;
 
 #[derive(Debug, Clone)]
 pub(super) struct Ray {
-    /// In audio samples.
+    /// The delay in audio samples.
     pub(super) delay: usize,
     pub(super) gains: Vec<Complex32>,
 }
@@ -68,14 +68,12 @@ impl Gain {
     /// Sends `signal`, whose first sample has the index `first`, along the rays.
     /// Before and after its own span the gain keeps its first and last values.
     pub(in crate::channel) fn apply(&self, signal: &mut [Complex32], first: isize) {
-        // From the end, so that the samples that a late ray needs are still unchanged.
+        // This works backwards from the end, so that the samples that a delayed ray needs are unchanged.
         let mut end = signal.len();
         while end > 0 {
             let last = first + end as isize - 1;
-            let (step, into) = (
-                last.div_euclid(STEP as isize),
-                last.rem_euclid(STEP as isize),
-            );
+            let step = last.div_euclid(STEP as isize);
+            let into = last.rem_euclid(STEP as isize);
             let from = end.saturating_sub(into as usize + 1);
             let skipped = (into as usize + 1 - (end - from)) as f32;
             let mut sums = [Complex32::ZERO; STEP];
@@ -115,7 +113,8 @@ mod tests {
             for (n, sample) in fast.iter().enumerate() {
                 let place = ((first + n as isize) as f32 / STEP as f32).clamp(0.0, 7.999_99);
                 let along = |Ray { delay, gains }: &Ray| {
-                    let (step, share) = (place as usize, place.fract());
+                    let step = place as usize;
+                    let share = place.fract();
                     let gain = gains[step] * (1.0 - share) + gains[step + 1] * share;
                     Some(signal[n.checked_sub(*delay)?] * gain)
                 };

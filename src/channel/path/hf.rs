@@ -11,7 +11,7 @@ use crate::channel::{Draw, from_db};
 use crate::dsp::AUDIO_RATE_HZ;
 use crate::modes::FRAME_S;
 
-/// A distribution, as the values that these shares of stations lie below.
+/// A distribution, as points (share, value) of its cumulative distribution function.
 type Quantiles = [(f64, f64)];
 
 const SPREAD_HZ: &Quantiles = &[
@@ -24,7 +24,7 @@ const SPREAD_HZ: &Quantiles = &[
     (0.93, 0.76),
     (1.0, 1.0),
 ];
-/// Of the drift that is not warm-up's.
+/// The linear drift over a frame, apart from warm-up.
 const DRIFT_HZ: &Quantiles = &[
     (0.0, 0.0),
     (0.3, 0.05),
@@ -50,7 +50,7 @@ const CLOCK_PPM: &Quantiles = &[
 ];
 /// The standard deviation of the slow fades.
 const FADE_DB: &Quantiles = &[(0.0, 0.0), (0.5, 1.0), (0.9, 3.0), (1.0, 7.0)];
-/// Their Doppler spread: a fade lasts about half a minute.
+/// The Doppler spread of the slow fades: a fade lasts about half a minute.
 const FADE_HZ: f64 = 0.02;
 /// A path of less spread has one steady ray.
 const STEADY_HZ: f64 = 0.02;
@@ -76,7 +76,8 @@ pub(super) struct Hf {
 fn sample(quantiles: &Quantiles, rng: &mut impl Rng) -> f64 {
     let share: f64 = rng.random();
     let above = quantiles.partition_point(|point| point.0 <= share);
-    let (low, high) = (quantiles[above - 1], quantiles[above]);
+    let low = quantiles[above - 1];
+    let high = quantiles[above];
     low.1 + (high.1 - low.1) * (share - low.0) / (high.0 - low.0)
 }
 
@@ -84,7 +85,8 @@ fn either_way(quantiles: &Quantiles, rng: &mut impl Rng) -> f64 {
     sample(quantiles, rng) * if rng.random() { 1.0 } else { -1.0 } + 0.0
 }
 
-/// The straight line that fits a warm-up of 1 Hz over a frame: its middle, and its rise.
+/// The least-squares line through exp(−t/τ) over a frame of length T ≫ τ. With s = τ/T, its value
+/// at mid-frame is s, and its rise over the frame is −12 s (1/2 − s).
 const WARM_UP_LINE: (f64, f64) = {
     let share = WARM_UP_S / FRAME_S;
     (share, -12.0 * share * (0.5 - share))
@@ -114,8 +116,9 @@ impl Hf {
             self.fading(len, rng)
         };
         if self.warm_up_hz != 0.0 {
-            // The frame's own drift holds the straight part.
-            let (length_s, (middle, rise)) = (len as f64 / AUDIO_RATE_HZ, WARM_UP_LINE);
+            // The linear part is already in the frame's drift, so only the remainder is added here.
+            let length_s = len as f64 / AUDIO_RATE_HZ;
+            let (middle, rise) = WARM_UP_LINE;
             gain.shift(|time_s| {
                 let line = middle + rise * (time_s / length_s - 0.5);
                 self.warm_up_hz * ((-time_s / WARM_UP_S).exp() - line)
@@ -138,7 +141,7 @@ impl Hf {
             Ray { delay, gains }
         });
         let mut gain = Gain { rays: rays.into() };
-        // Each part of a path's gain has a variance of 1/4.
+        // The real part of this gain has a variance of 1/4, so twice it is standard normal.
         let fades = path_gain(FADE_HZ, steps(len), rng);
         gain.multiply(|time_s| {
             let normal = 2.0 * fades[(time_s * RATE_HZ).round() as usize].re;

@@ -7,27 +7,29 @@ use crate::dsp::Complex32;
 
 /// The interpolating filter reaches this many measured gains to each side.
 const REACH: isize = 8;
-/// It is tabulated at this many places between two of them.
+/// The filter is tabulated at this many positions between two measured gains.
 const PLACES: usize = 1024;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct MeasuredPath {
-    /// From the start of the frame, with the linear drift removed.
+    /// The gains from the start of the frame, with the linear drift removed.
     pub(crate) gains: Vec<Complex32>,
     pub(crate) rate_hz: f64,
     pub(crate) drift_hz: f64,
     pub(crate) clock_ppm: f64,
 }
 
-/// The gain at any index. Past an end the path runs backwards, with no jump in its level, phase
+/// The gain at any index. Past either end the gains are mirrored, with no jump in its level, phase
 /// or frequency. `gains` must hold two or more.
 pub(crate) fn mirrored(gains: &[Complex32], index: isize) -> Complex32 {
     let last = gains.len() as isize - 1;
     if (0..=last).contains(&index) {
         return gains[index as usize];
     }
-    let (first_rad, last_rad) = (gains[0].arg(), gains[last as usize].arg());
-    let (laps, into) = (index.div_euclid(2 * last), index.rem_euclid(2 * last));
+    let first_rad = gains[0].arg();
+    let last_rad = gains[last as usize].arg();
+    let laps = index.div_euclid(2 * last);
+    let into = index.rem_euclid(2 * last);
     let gain = if into <= last {
         gains[into as usize]
     } else {

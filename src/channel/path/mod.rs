@@ -21,7 +21,7 @@ use hf::Hf;
 pub(crate) use measured::{MeasuredPath, mirrored};
 pub(super) use oscillator::{Oscillator, restart_marks};
 
-use super::{SceneError, Stock};
+use super::{SceneError, SceneFiles};
 
 /// No path, built in or measured, has a larger clock error.
 pub(crate) const MAX_PATH_PPM: f64 = 12_000.0;
@@ -77,7 +77,7 @@ impl Route {
     pub(super) fn draw(
         name: &PathName,
         oscillator: impl FnOnce(&mut ChaCha8Rng) -> Oscillator,
-        stock: &Stock,
+        files: &SceneFiles,
         rng: &mut impl Rng,
     ) -> Result<Self, SceneError> {
         let mut rng = ChaCha8Rng::seed_from_u64(rng.random());
@@ -86,8 +86,12 @@ impl Route {
             PathName::Ideal => Medium::Ideal,
             PathName::Hf => Medium::Hf(Hf::draw(&mut rng)),
             PathName::File(file) => {
-                let chosen = stock.paths.get(file).and_then(|all| all.choose(&mut rng));
-                Medium::Replayed(chosen.ok_or_else(|| Stock::lacks("path", file))?.clone())
+                let chosen = files.paths.get(file).and_then(|all| all.choose(&mut rng));
+                Medium::Replayed(
+                    chosen
+                        .ok_or_else(|| SceneFiles::lacks("path", file))?
+                        .clone(),
+                )
             }
         };
         Ok(Self {

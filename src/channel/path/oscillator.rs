@@ -37,7 +37,7 @@ impl Oscillator {
     }
 }
 
-/// Turns each stretch between silences by its own angle, within `most_deg` either way.
+/// Gives each stretch between silences a random phase step, within `most_deg` either way.
 pub(in crate::channel) fn restart_marks(
     signal: &mut [Complex32],
     most_deg: f64,

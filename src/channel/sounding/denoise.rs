@@ -6,8 +6,9 @@ use crate::dsp::spectra::Spectra;
 use crate::dsp::{Complex32, energy};
 
 const SPECTRUM_S: f64 = 9.0;
-/// The path lies this near the carrier, and noise is measured between the next two distances.
+/// The path's spectrum lies within this distance of the carrier.
 const PATH_HZ: f64 = 3.0;
+/// The noise is measured between these distances from the carrier.
 const NOISE_HZ: [f64; 2] = [3.5, 6.0];
 /// Subtracting a little more than the noise leaves few of its peaks standing.
 const OVER_SUBTRACTION: f32 = 1.3;
@@ -16,12 +17,10 @@ const REACH: (usize, usize) = (2, 1);
 
 /// The gains at [`super::RATE_HZ`] and unit power, and the noise's share of the power near the carrier.
 pub(super) fn denoise(raw: &[Complex32]) -> Option<(Vec<Complex32>, f64)> {
-    // Where the recording lacks an end of the frame, and beyond it, the path runs backwards.
+    // The gains are mirrored to fill any end that the recording lacks, and to pad the filter.
     let is_heard = |sample: &Complex32| *sample != Complex32::ZERO;
-    let (first, last) = (
-        raw.iter().position(is_heard)?,
-        raw.iter().rposition(is_heard)?,
-    );
+    let first = raw.iter().position(is_heard)?;
+    let last = raw.iter().rposition(is_heard)?;
     let heard = raw.get(first + 1..last).filter(|heard| heard.len() > 1)?;
     let margin = (SPECTRUM_S * strip::RATE_HZ) as usize;
     let extended: Vec<Complex32> = (0..raw.len() + 2 * margin)
@@ -58,7 +57,8 @@ fn filter(spectra: &mut Spectra) -> f64 {
             .filter(|&bin| (from_hz..to_hz).contains(&apart_hz(bin)))
             .collect()
     };
-    let (path_bins, noise_bins) = (within(0.0, PATH_HZ), within(NOISE_HZ[0], NOISE_HZ[1]));
+    let path_bins = within(0.0, PATH_HZ);
+    let noise_bins = within(NOISE_HZ[0], NOISE_HZ[1]);
     for (index, cells) in spectra.cells.chunks_mut(bins).enumerate() {
         // Static comes and goes, so each spectrum has its own noise.
         let noise = mean(around(index), &noise_bins);

@@ -15,20 +15,20 @@ use crate::modes::{FRAME_S, Mode, Spot};
 
 /// Weaker frames leave too much noise in the gain.
 pub(crate) const MIN_SNR_DB: f64 = -17.0;
-/// A neighbour this near spoils the gain, unless it is this much weaker.
+/// A neighbour within `NEIGHBOUR_HZ` spoils the gain, unless it is `NEIGHBOUR_DB` weaker.
 const NEIGHBOUR_HZ: f64 = 7.0;
 const NEIGHBOUR_DB: f64 = 15.0;
-/// Of the power within 3 Hz. White noise alone makes 0.11 of it at -17 dB.
+/// The largest share of the power within 3 Hz that may be noise. White noise gives 0.11 at -17 dB.
 const MAX_NOISE_SHARE: f64 = 0.15;
 /// A recording may lack this much of each end of the frame.
 const MAX_MISSING_S: f64 = 2.0;
-/// Gains in a second of the frame: eight a symbol.
+/// The sample rate of the gains: eight for each symbol.
 const RATE_HZ: f64 = 8.0 * 162.0 / FRAME_S;
 
 /// One station's path.
 #[derive(Debug, Clone)]
 pub(crate) struct Sounding {
-    /// With the start, frequency, drift and clock error that were measured here.
+    /// The spot, with the start, frequency, drift and clock error that were measured here.
     pub(crate) spot: Spot,
     /// The width of the middle 68% of the power, with the frequency's track removed.
     pub(crate) spread_hz: f64,
@@ -37,7 +37,7 @@ pub(crate) struct Sounding {
     pub(crate) path: MeasuredPath,
 }
 
-/// Why a frame cannot sound its path.
+/// Why a frame cannot be used to measure its path.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 pub(crate) enum Unfit {
     #[error("under {MIN_SNR_DB} dB")]

@@ -12,7 +12,7 @@ use crate::dsp::{Complex32, phasor};
 const TRACK_S: f64 = 9.0;
 /// Where less of the mean power than this is heard, the track is not known.
 const AUDIBLE_SHARE: f64 = 0.15;
-/// Of a Gaussian spectrum this spans two sigma, which is the spread of ITU-R F.1487.
+/// This share of a Gaussian spectrum's power lies within ±σ, and ITU-R F.1487's spread is 2σ.
 const SPREAD_SHARE: f64 = 0.68;
 
 #[derive(Debug, Clone, Copy)]
@@ -24,7 +24,7 @@ pub(super) struct Shape {
     pub(super) spread_hz: f64,
 }
 
-/// A frequency, and the power behind it.
+/// An instantaneous frequency in Hz, and the power that weights it.
 type Reading = (f64, f64);
 
 /// Measures `gains`, and takes the straight line out of their frequency.
@@ -58,7 +58,7 @@ pub(super) fn straighten(gains: &mut [Complex32]) -> Shape {
 
 struct Line {
     at_hz: f64,
-    /// For each gain.
+    /// The change of frequency from one gain to the next.
     slope_hz: f64,
     power: f64,
 }
@@ -66,7 +66,9 @@ struct Line {
 impl Line {
     /// By least squares, weighted by power and by a Gaussian window about `middle`.
     fn fit(readings: &[Reading], middle: f64, sigma: f64) -> Self {
-        let (mut window, mut moments, mut sums) = (0.0, [0.0; 3], [0.0; 2]);
+        let mut window = 0.0;
+        let mut moments = [0.0; 3];
+        let mut sums = [0.0; 2];
         for (n, (freq_hz, power)) in readings.iter().enumerate() {
             let apart = n as f64 + 0.5 - middle;
             let share = (-0.5 * (apart / sigma).powi(2)).exp();

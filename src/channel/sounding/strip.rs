@@ -24,7 +24,7 @@ struct Stripper<'a> {
     schedule: &'a Schedule,
 }
 
-/// The time of the frame's middle, and how much later than by a true clock it ends.
+/// The time of the frame's middle, and the delay of its end that its clock error causes, in seconds.
 type Timing = [f64; 2];
 
 /// The spot with its timing refined, and what is left without the frame, at [`RATE_HZ`].
@@ -37,10 +37,8 @@ pub(super) fn strip(audio: &[f32], spot: &Spot, schedule: &Schedule) -> (Spot, V
         spot,
         schedule,
     };
-    let (origin_s, late_s) = (
-        first as f64 / AUDIO_RATE_HZ,
-        spot.clock_ppm * 1e-6 * FRAME_S / 2.0,
-    );
+    let origin_s = first as f64 / AUDIO_RATE_HZ;
+    let late_s = spot.clock_ppm * 1e-6 * FRAME_S / 2.0;
     let middle_s = spot.start_s - origin_s + FRAME_S / 2.0 + late_s;
     let floor = stripper.floor([middle_s, late_s]);
     let (free, free_nats) = stripper.climb([middle_s, late_s], 2, floor);
@@ -110,9 +108,10 @@ impl Stripper<'_> {
         (6.0 * quantile(&mut self.powers(timing), 0.5)).max(f32::MIN_POSITIVE)
     }
 
-    /// Whittle's likelihood, with the spectrum unknown: sidebands cost by their log.
+    /// Whittle's log-likelihood with the spectrum unknown: −Σ ln(1 + power / floor) over the
+    /// independent cells. A wrong timing makes sidebands, which lower it.
     fn nats(&self, timing: Timing, floor: f32) -> f64 {
-        /// Cells for each independent one, in spectra that overlap by three quarters.
+        /// The spectra overlap by three quarters, so only one cell in this many is independent.
         const OVERLAP: f64 = 4.0;
         let cost = |power: f32| f64::from((power / floor).ln_1p());
         -self.powers(timing).into_iter().map(cost).sum::<f64>() / OVERLAP

@@ -9,11 +9,11 @@ const MESSAGE: &str = "K1ABC FN42 37";
 const START_S: f64 = 2.0;
 
 /// One jammer alone, 10 dB above a muted victim.
-fn aimed(mode: Mode, mut jammer: Value, stock: &Stock) -> Rendered {
+fn aimed(mode: Mode, mut jammer: Value, files: &SceneFiles) -> Rendered {
     jammer["js_db"] = json!(10);
     let victim = json!({"count": 0, "start_s": START_S, "freq_hz": 1500, "message": MESSAGE});
     let keys = json!({"mode": mode, "noise": false, "station": victim, "jammer": jammer});
-    let heard = mix_with(keys, stock, None);
+    let heard = mix_with(keys, files, None);
     assert_near(
         mean_power(between(&heard.audio, START_S, START_S + FRAME_S)),
         10.0,
@@ -40,7 +40,8 @@ fn during<'a>(audio: &'a [f32], mark: &Interval) -> &'a [f32] {
 
 /// The power that a receiver would see in one mark's place.
 fn on_mark(audio: &[f32], mark: &Interval) -> f64 {
-    let (samples, freq_hz) = (during(audio, mark), 1500.0 + mark.offset_hz);
+    let samples = during(audio, mark);
+    let freq_hz = 1500.0 + mark.offset_hz;
     let turned = (0..)
         .zip(samples)
         .map(|(n, x)| phasor(freq_hz * f64::from(n) / AUDIO_RATE_HZ) * x);
@@ -79,13 +80,13 @@ fn a_jammer_has_its_own_oscillator_and_path() {
 #[test]
 fn a_file_is_looped_and_moved_and_never_folds_back() {
     let tones = |n: i32| [700.0, 100.0].map(|hz| phasor(hz * f64::from(n) / AUDIO_RATE_HZ).re);
-    let mut stock = Stock::default();
+    let mut files = SceneFiles::default();
     let sound: Vec<f32> = (0..60_000).map(|n| tones(n).iter().sum()).collect();
-    stock.sounds.insert("j.wav".into(), sound.into());
+    files.sounds.insert("j.wav".into(), sound.into());
     let power_at = |mut jammer: Value, hz: f64| {
         (jammer["kind"], jammer["file"]) = (json!("wav"), json!("j.wav"));
         band_power(
-            &aimed(Mode::Wspr, jammer, &stock).audio,
+            &aimed(Mode::Wspr, jammer, &files).audio,
             hz - 10.0,
             hz + 10.0,
         )
@@ -99,7 +100,7 @@ fn a_file_is_looped_and_moved_and_never_folds_back() {
 #[test]
 fn aimed_noise_is_on_in_the_chosen_depths_or_symbols_alone() {
     let loud = |mode, jammer| {
-        let audio = aimed(mode, jammer, &Stock::default()).audio;
+        let audio = aimed(mode, jammer, &SceneFiles::default()).audio;
         depths_where(&own_marks(mode), |mark| {
             mean_power(during(&audio, mark)) > 0.0
         })
@@ -125,7 +126,7 @@ fn aimed_noise_is_on_in_the_chosen_depths_or_symbols_alone() {
 #[test]
 fn stray_tones_hit_the_victims_own_by_chance_or_never_if_the_message_is_known() {
     let hits = |jammer| {
-        let audio = aimed(Mode::Wspr, jammer, &Stock::default()).audio;
+        let audio = aimed(Mode::Wspr, jammer, &SceneFiles::default()).audio;
         depths_where(&own_marks(Mode::Wspr), |mark| on_mark(&audio, mark) > 9.0).len()
     };
     assert!((60..100).contains(&hits(json!({"kind": "tones", "count": 1}))));
@@ -139,7 +140,7 @@ fn stray_tones_hit_the_victims_own_by_chance_or_never_if_the_message_is_known() 
 #[test]
 fn leads_hold_the_lead_and_nothing_else() {
     let jammer = json!({"kind": "leads", "count": 1, "lag_s": 0});
-    let heard = aimed(Mode::Mfsk, jammer, &Stock::default());
+    let heard = aimed(Mode::Mfsk, jammer, &SceneFiles::default());
     let sent = depths_where(&own_marks(Mode::Mfsk), |mark| {
         on_mark(&heard.audio, mark) > 1.0
     });
@@ -149,13 +150,14 @@ fn leads_hold_the_lead_and_nothing_else() {
 #[test]
 fn a_forger_sends_only_what_its_ending_adds() {
     for mode in [Mode::Cw, Mode::Mfsk, Mode::Wspr] {
-        let heard = aimed(mode, json!({"kind": "forger"}), &Stock::default());
+        let heard = aimed(mode, json!({"kind": "forger"}), &SceneFiles::default());
         let [forged] = &heard.frames[..] else {
             panic!("{:?}", heard.frames);
         };
         let bits = MESSAGE.parse::<Message>().unwrap().payload().value();
         assert!((1..128).contains(&(forged.message.payload().value() ^ bits)));
-        let (own, other) = (own_marks(mode), marks(mode, &forged.message));
+        let own = own_marks(mode);
+        let other = marks(mode, &forged.message);
         let key_down = from_db(forged.snr_db);
         let sent = depths_where(&other, |mark| on_mark(&heard.audio, mark) > 0.7 * key_down);
         assert_eq!(
@@ -170,7 +172,7 @@ fn a_forger_sends_only_what_its_ending_adds() {
 #[test]
 fn a_floods_frames_each_have_their_own_offset() {
     let jammer = json!({"kind": "flood", "count": 5, "offset_hz": [-20, 20]});
-    let frames = aimed(Mode::Wspr, jammer, &Stock::default()).frames;
+    let frames = aimed(Mode::Wspr, jammer, &SceneFiles::default()).frames;
     assert!(frames.len() == 5 && frames.iter().all(|f| (f.freq_hz - 1500.0).abs() <= 20.0));
     assert!(
         frames

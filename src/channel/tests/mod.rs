@@ -10,7 +10,7 @@ use rand::rngs::ChaCha8Rng;
 use realfft::RealFftPlanner;
 use serde_json::{Value, json};
 
-use super::fading::{Paths, STEP, path_gain};
+use super::fading::{STEP, Watterson, path_gain};
 use super::scene::Fading;
 use super::*;
 use crate::dsp::Complex32;
@@ -22,17 +22,17 @@ fn scene(keys: Value) -> Scene {
 }
 
 fn mix(keys: Value) -> Rendered {
-    mix_with(keys, &Stock::default(), None)
+    mix_with(keys, &SceneFiles::default(), None)
 }
 
-fn mix_with(keys: Value, stock: &Stock, recording: Option<&[f32]>) -> Rendered {
-    let materials = Materials {
+fn mix_with(keys: Value, files: &SceneFiles, recording: Option<&[f32]>) -> Rendered {
+    let inputs = RenderInputs {
         progress: |_, _| (),
         recording,
-        stock,
+        files,
         encoder: None,
     };
-    scene(keys).mix(1, materials).unwrap()
+    scene(keys).mix(1, inputs).unwrap()
 }
 
 fn between(audio: &[f32], from_s: f64, to_s: f64) -> &[f32] {
@@ -114,7 +114,8 @@ fn start_clock_error_frequency_and_drift_reach_the_audio() {
 
 #[test]
 fn a_path_is_rayleigh_with_a_gaussian_doppler_spectrum() {
-    let (spread_hz, lag) = (2.0, 60);
+    let spread_hz = 2.0;
+    let lag = 60;
     let gains = path_gain(spread_hz, 800_000, &mut ChaCha8Rng::seed_from_u64(1));
     let mean =
         |of: &dyn Fn(usize) -> f32| (0..800_000).map(|n| f64::from(of(n))).sum::<f64>() / 8e5;
@@ -138,7 +139,8 @@ fn two_paths_equal_the_sample_by_sample_sum() {
     };
     let signal: Vec<Complex32> = (0..900).map(|n| Complex32::cis(0.7 * n as f32)).collect();
     let mut audio = vec![0.0; 1000];
-    Paths::draw(fading, 1000, &mut ChaCha8Rng::seed_from_u64(2)).add(&mut audio, &signal, -7, 3.0);
+    Watterson::draw(fading, 1000, &mut ChaCha8Rng::seed_from_u64(2))
+        .add(&mut audio, &signal, -7, 3.0);
     let mut rng = ChaCha8Rng::seed_from_u64(2);
     let gains = [(); 2].map(|()| path_gain(20.0, 1000 / STEP + 2, &mut rng));
     for (n, sample) in audio.iter().enumerate() {
@@ -157,10 +159,8 @@ fn two_paths_equal_the_sample_by_sample_sum() {
 
 #[test]
 fn fading_keeps_the_mean_power() {
-    let (fading, station) = (
-        json!({"delay_ms": 2, "spread_hz": 10}),
-        json!({"start_s": 0}),
-    );
+    let fading = json!({"delay_ms": 2, "spread_hz": 10});
+    let station = json!({"start_s": 0});
     let heard = mix(json!({"mode": "mfsk", "noise": false, "fading": fading, "station": station}));
     assert_near(mean_power(between(&heard.audio, 0.0, FRAME_S)), 1.0, 0.08);
 }
@@ -253,10 +253,8 @@ fn each_gap_hides_the_station_in_its_own_way() {
         ("missing", white),
         ("static", 1001.0 * white + 10.0),
     ] {
-        let (station, gap) = (
-            json!({"snr_db": 10, "start_s": 5}),
-            json!({"kind": kind, "start_s": 20}),
-        );
+        let station = json!({"snr_db": 10, "start_s": 5});
+        let gap = json!({"kind": kind, "start_s": 20});
         let audio = mix(json!({"mode": "mfsk", "station": station, "gap": gap})).audio;
         assert_near(mean_power(between(&audio, 25.0, 55.0)), power, 0.01 * power);
         assert_near(mean_power(between(&audio, 55.0, 85.0)), white + 10.0, 0.1);
@@ -270,7 +268,7 @@ fn a_recordings_floor_ignores_its_level_its_signals_and_its_padding() {
         let crowd = scene(json!({"mode": "wspr", "station": {"count": count}}));
         let mut recording = crowd.render(3, None).unwrap().audio;
         recording.resize(130 * 12_000, 0.0);
-        let audio = mix_with(json!({}), &Stock::default(), Some(&recording)).audio;
+        let audio = mix_with(json!({}), &SceneFiles::default(), Some(&recording)).audio;
         let noise_db = to_db(band_power(between(&audio, 0.0, 120.0), 2000.0, 4500.0));
         assert_near(noise_db, 0.0, tolerance_db);
     }

@@ -8,13 +8,13 @@ use crate::channel::noise::{complex_normal, invert_in_phases, invert_whole};
 use crate::dsp::{analytic, phasor};
 
 /// The gain that a station with these keys went through, ten times a second.
-fn gain(mode: &str, mut station: Value, stock: &Stock) -> (Vec<Complex32>, SentFrame) {
+fn gain(mode: &str, mut station: Value, files: &SceneFiles) -> (Vec<Complex32>, SentFrame) {
     let mut plain = json!({"message": "K1ABC FN42 37", "start_s": 0, "freq_hz": 1500});
     (station.as_object_mut().unwrap()).extend(plain.as_object().unwrap().clone());
     let heard = |station| {
         mix_with(
             json!({"mode": mode, "noise": false, "station": station}),
-            stock,
+            files,
             None,
         )
     };
@@ -32,14 +32,18 @@ fn freq_hz(gains: &[Complex32], time_s: f64) -> f64 {
 
 #[test]
 fn a_warming_oscillator_settles_exponentially() {
-    let (gains, _) = gain("wspr", json!({"warm_up_hz": -2}), &Stock::default());
+    let (gains, _) = gain("wspr", json!({"warm_up_hz": -2}), &SceneFiles::default());
     assert_near(freq_hz(&gains, 13.0), -2.0 / 1f64.exp(), 0.01);
     assert_near(freq_hz(&gains, 100.0), 0.0, 0.01);
 }
 
 #[test]
 fn phase_noise_is_a_random_walk_with_the_stated_line() {
-    let (gains, _) = gain("wspr", json!({"phase_noise_hz": 0.5}), &Stock::default());
+    let (gains, _) = gain(
+        "wspr",
+        json!({"phase_noise_hz": 0.5}),
+        &SceneFiles::default(),
+    );
     let lagged = gains
         .windows(4)
         .map(|run| f64::from((run[3] * run[0].conj()).re));
@@ -72,9 +76,9 @@ fn a_replayed_path_gives_its_gain_drift_and_clock_to_any_mode() {
         drift_hz: 2.0,
         clock_ppm: 3000.0,
     };
-    let mut stock = Stock::default();
-    stock.paths.insert("p.json".into(), vec![Arc::new(path)]);
-    let (gains, frame) = gain("mfsk", json!({"path": "p.json", "clock_ppm": 500}), &stock);
+    let mut files = SceneFiles::default();
+    files.paths.insert("p.json".into(), vec![Arc::new(path)]);
+    let (gains, frame) = gain("mfsk", json!({"path": "p.json", "clock_ppm": 500}), &files);
     assert_eq!((frame.drift_hz, frame.clock_ppm), (2.0, 3500.0));
     assert_near(freq_hz(&gains, 55.5), 0.4, 0.02);
     assert_near(freq_hz(&gains, 83.2) - freq_hz(&gains, 27.7), 1.0, 0.02);
@@ -90,7 +94,8 @@ fn a_replayed_path_gives_its_gain_drift_and_clock_to_any_mode() {
 fn hf_draws_each_station_anew_at_its_stated_power_and_leaves_other_draws_alone() {
     let keys =
         |path| json!({"mode": "mfsk", "noise": false, "path": path, "station": {"count": 6}});
-    let (ideal, real) = (mix(keys("ideal")), mix(keys("hf")));
+    let ideal = mix(keys("ideal"));
+    let real = mix(keys("hf"));
     let energy = |heard: &Rendered| mean_power(&heard.audio);
     assert_near(to_db(energy(&real) / energy(&ideal)), 0.0, 0.3);
     for (one, other) in ideal.frames.iter().zip(&real.frames) {
@@ -121,7 +126,8 @@ fn a_receivers_own_noise_follows_its_loudest_input() {
 fn long_noise_made_in_phases_equals_one_transform() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     let bins: Vec<Complex32> = (0..2500).map(|_| complex_normal(&mut rng)).collect();
-    let (mut whole, mut phased) = (vec![0.0; 6001], vec![0.0; 6001]);
+    let mut whole = vec![0.0; 6001];
+    let mut phased = vec![0.0; 6001];
     invert_whole(300, &bins, 6144, &mut whole);
     invert_in_phases(300, &bins, 6144, &mut phased);
     assert!(mean_power(&whole) > 1000.0);

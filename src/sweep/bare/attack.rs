@@ -64,7 +64,8 @@ fn random_marks(
     count: usize,
     rng: &mut ChaCha8Rng,
 ) -> Vec<usize> {
-    let (mut marks, mut marked) = (Vec::new(), [false; SLOTS]);
+    let mut marks = Vec::new();
+    let mut marked = [false; SLOTS];
     while marks.len() < count {
         let mut chain = Blake3Chain::new(domain);
         for index in 0..depth {
@@ -110,7 +111,7 @@ impl Greedy {
     }
 
     /// Counts the probes below the current prefix if the slot `supposed` were marked too.
-    /// With no such slot it supposes each empty one that it meets, and adds up the gains.
+    /// If `supposed` is `None`, it tries each empty slot that it meets, and adds the result to `gains`.
     fn survey(&mut self, depth: usize, supposed: Option<usize>) -> u64 {
         let branches = usize::from(depth < self.layout.marks())
             + usize::from(depth < self.layout.message_bits());

@@ -79,7 +79,8 @@ impl Setup {
     /// The means for messages that share no prefix, followed level by level.
     /// Unlike the published formulas, this holds for any layout and length.
     pub(super) fn expected(&self, density: f64) -> Outcome {
-        let (mut live, mut probes) = (0.0, 0.0);
+        let mut live = 0.0;
+        let mut probes = 0.0;
         for free in self.layout().free_depths() {
             let children = (1.0 + live) * if free { 2.0 } else { 1.0 };
             probes += children;

@@ -147,7 +147,7 @@ pub(super) struct Row {
     /// The mean share of slots that were marked.
     pub(super) density: f64,
     pub(super) trials: usize,
-    /// Trials that met the work limit, and so count for too little.
+    /// Trials that met the work limit, whose counts are therefore too low.
     cut_short: usize,
     pub(super) mean: f64,
     pub(super) low: Option<f64>,

@@ -163,10 +163,12 @@ fn row(spec: &Spec, seed: u64, population: u32, method: Method, counts: &[Counts
     })
 }
 
-/// A spot is wrong if any call with its hash was heard, unless the sender was the last of them.
+/// P(wrong) = 1 − P(no call with the hash was heard) − P(the sender was the last of them heard).
 fn newest_wins_error(population: u32, spec: &Spec) -> f64 {
-    let (heard_share, fresh_share) = (spec.heard_share, spec.fresh_share);
-    let (size, rival) = (f64::from(population), heard_share / HASHES);
+    let heard_share = spec.heard_share;
+    let fresh_share = spec.fresh_share;
+    let size = f64::from(population);
+    let rival = heard_share / HASHES;
     let no_name = (1.0 - heard_share) * (1.0 - rival).powf(size - 1.0);
     let last_by_chance = (1.0 - (1.0 - rival).powf(size)) * HASHES / size;
     let right = fresh_share * heard_share + (1.0 - fresh_share) * last_by_chance;

@@ -178,7 +178,7 @@ fn replot_as<R: Row>(
     csv: &Path,
     options: &Options,
 ) -> Result<Report, SweepError> {
-    if options.radio != radio::Choices::default() {
+    if options.radio != radio::RadioOptions::default() {
         return Err(SweepError::NotRadio(csv.display().to_string()));
     }
     let rows = records.read::<R>().map_err(SweepError::in_results(csv))?;

@@ -65,7 +65,8 @@ pub(super) fn trial(
     rng: &mut ChaCha8Rng,
 ) -> Result<[Counts; 3], MessageError> {
     let stations = draw(spec, size, rng)?;
-    let (mut newest, mut table) = (HashMap::new(), CallTable::new());
+    let mut newest = HashMap::new();
+    let mut table = CallTable::new();
     for station in stations.iter().filter(|station| station.is_heard) {
         newest.insert(CallHashes::new(&station.call)?.wspr, station.call.as_str());
         table.learn(&station.first);
@@ -104,7 +105,8 @@ fn draw(spec: &Spec, size: u32, rng: &mut ChaCha8Rng) -> Result<Vec<Station>, Me
             call.push_str(pick::<&str>(&SUFFIXES, rng));
         }
         let [east, north] = [(); 2].map(|()| rng.random_range('A'..='X'));
-        let (square, power_dbm) = (pick(&squares, rng), pick(&spec.powers_dbm, rng));
+        let square = pick(&squares, rng);
+        let power_dbm = pick(&spec.powers_dbm, rng);
         let text = format!("{call} {square}{east}{north} {power_dbm}");
         let pair = Message::parse_frames(&text, FrameLength::Short)?;
         let sent = [&pair[1], &Message::parse(&text, FrameLength::Long)?];
@@ -119,7 +121,7 @@ fn draw(spec: &Spec, size: u32, rng: &mut ChaCha8Rng) -> Result<Vec<Station>, Me
     calls.into_iter().map(station).collect()
 }
 
-/// So many different values of one field of random messages.
+/// `count` different values of one field of random messages.
 fn distinct(count: u32, rng: &mut ChaCha8Rng, field: fn(&Message) -> Option<&str>) -> Vec<String> {
     let mut seen = HashSet::new();
     std::iter::repeat_with(|| Message::random(rng, FrameLength::Short))

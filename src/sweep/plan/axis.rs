@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::channel::{Draw, Scene, SceneError};
 use crate::design::{DESIGN_KEYS, Keys};
-use crate::sweep::run::search::Target;
+use crate::sweep::run::Target;
 use crate::sweep::stats::rounded;
 
 const MAX_VALUES: usize = 1000;
@@ -89,7 +89,7 @@ impl AxisName {
     }
 
     /// Its key, if it is one of a design's.
-    pub(crate) fn design_key(self) -> Option<String> {
+    pub(super) fn design_key(self) -> Option<String> {
         Some(self.key()).filter(|key| DESIGN_KEYS.contains(&key.as_str()))
     }
 
@@ -100,12 +100,12 @@ impl AxisName {
         )
     }
 
-    pub(crate) fn is_db(self) -> bool {
+    pub(super) fn is_db(self) -> bool {
         matches!(self, Self::SnrDb | Self::JsDb | Self::DynamicRangeDb)
     }
 
     /// `scene` with this quantity set in its first station or jammer, or in its fading, gap or design.
-    pub(crate) fn apply(self, scene: &Scene, value: f64) -> Result<Scene, SceneError> {
+    pub(super) fn apply(self, scene: &Scene, value: f64) -> Result<Scene, SceneError> {
         let mut scene = scene.clone();
         let lacks = |part| SceneError::new("name", format!("add a {part} to the scene to vary"));
         let starts = scene.stations.first().map(|first| scene.starts_of(first));
@@ -174,7 +174,7 @@ pub(crate) struct Axis {
 
 impl Axis {
     /// Its values, or the ends of its search.
-    pub(crate) fn extent(&self) -> Vec<f64> {
+    pub(super) fn extent(&self) -> Vec<f64> {
         (self.values.clone().or(self.search.clone())).unwrap_or_default()
     }
 

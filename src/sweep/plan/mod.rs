@@ -1,27 +1,35 @@
-//! From an experiment file and the command line to the series of trials to run.
+//! From an experiment file and the command line to a [`Plan`]: one [`Series`] for each case and
+//! receiver, checked and ready to run.
+//!
+//! `spec` reads the file's layers, and `registry` the names of its receivers. `series` and `axis`
+//! describe the trials. `reach` finds scenes that cannot be heard, and `recordings` loads off-air noise.
 
-pub(super) mod axis;
-mod cast;
+mod axis;
 mod reach;
 mod recordings;
-pub(super) mod series;
-pub(super) mod spec;
+mod registry;
+mod series;
+mod spec;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::radio::{Choices, distinct};
+pub(super) use axis::AxisName;
+pub(super) use series::{SOFTWARE, Series};
+
+use super::distinct;
+use super::radio::RadioOptions;
 use super::rivals::wsprd;
-use super::run::receiver::Receiver;
-use crate::channel::{SceneError, Stock};
+use super::run::Receiver;
+use crate::channel::{SceneError, SceneFiles};
 use crate::io::design;
-use crate::io::stock::gather;
+use crate::io::scene_files::gather;
 use crate::io::toml_file::{Node, TomlFile};
 use crate::sweep::{Experiment, Options, Progress, SweepError};
-use cast::Cast;
 use recordings::Recordings;
-use series::{Name, Series};
+use registry::Registry;
+use series::SeriesName;
 use spec::{Header, Oscillator, choices, combine};
 
 const DEFAULT_SEED: u64 = 1;
@@ -37,7 +45,7 @@ pub(super) struct Plan {
 }
 
 /// A series, and the TOML that its mistakes are reported at.
-type Written<'a> = (Series, Node<'a>);
+type SeriesWithSource<'a> = (Series, Node<'a>);
 
 impl Plan {
     /// Checks the whole file, even the cases that `options` leave out.
@@ -46,27 +54,29 @@ impl Plan {
         options: &Options,
         progress: &dyn Progress,
     ) -> Result<Self, SweepError> {
-        let (file, name) = (&experiment.file, &experiment.name);
+        let file = &experiment.file;
+        let name = &experiment.name;
         let mut root = file.root()?;
         let mut header: Header = file.parse(&root)?;
         header.check().map_err(|fault| file.place(&root, fault))?;
-        let mut cast = Cast::new(file, &root, std::mem::take(&mut header.rivals))?;
+        let mut registry = Registry::new(file, &root, std::mem::take(&mut header.rivals))?;
         let listed =
-            (header.receivers(&mut cast, file.folder())).map_err(|f| file.place(&root, f))?;
-        let admit = |name: &String| {
-            cast.admit(Path::new(""), name)
+            (header.receivers(&mut registry, file.folder())).map_err(|f| file.place(&root, f))?;
+        let resolve = |name: &String| {
+            registry
+                .resolve(Path::new(""), name)
                 .map_err(SweepError::Receiver)
         };
         let asked: Vec<Receiver> = options
             .radio
             .receivers
             .iter()
-            .map(admit)
+            .map(resolve)
             .collect::<Result<_, _>>()?;
         header
-            .check_special(&cast)
+            .check_special(&registry)
             .map_err(|fault| file.place(&root, fault))?;
-        design::write_out(file, &mut root, &cast.designs)?;
+        design::write_out(file, &mut root, &registry.designs)?;
         // A receiver on the command line that the file never names joins every case.
         let added = || {
             asked
@@ -81,12 +91,12 @@ impl Plan {
                 let combined = combine(&root, index, receiver);
                 let varied = choices(&combined, &file.text, all.len());
                 for (choice, node) in varied.map_err(|fault| file.place(&combined, fault))? {
-                    let name = Name {
+                    let name = SeriesName {
                         family: family.clone(),
                         case: choice.map_or(family.clone(), |choice| format!("{family}: {choice}")),
                         receiver: receiver.clone(),
                     };
-                    let rival = cast.rivals.get(&receiver.to_string());
+                    let rival = registry.rivals.get(&receiver.to_string());
                     let series = Series::read(file, &node, name, rival, seed)?;
                     if header.worst_case && series.scene.mode != receiver.mode() {
                         let problem =
@@ -97,9 +107,9 @@ impl Plan {
                 }
             }
         }
-        let mut outfitter = Outfitter::new(file, progress);
+        let mut loader = ResourceLoader::new(file, progress);
         Ok(Self {
-            series: outfitter.equip(choose(all, options, &asked)?, options)?,
+            series: loader.load_all(choose(all, options, &asked)?, options)?,
             name: name.clone(),
             title: header.title.unwrap_or(name.clone()),
             worst_case: header.worst_case,
@@ -110,11 +120,11 @@ impl Plan {
 
 /// Applies the command line's selection and overrides.
 fn choose<'a>(
-    mut all: Vec<Written<'a>>,
+    mut all: Vec<SeriesWithSource<'a>>,
     options: &Options,
     receivers: &[Receiver],
-) -> Result<Vec<Written<'a>>, SweepError> {
-    let choices = &Choices {
+) -> Result<Vec<SeriesWithSource<'a>>, SweepError> {
+    let choices = &RadioOptions {
         receivers: receivers.iter().map(Receiver::to_string).collect(),
         ..options.radio.clone()
     };
@@ -133,50 +143,51 @@ fn choose<'a>(
 }
 
 /// Finds the files and programs that series need, each once.
-struct Outfitter<'a> {
+struct ResourceLoader<'a> {
     file: &'a TomlFile,
     progress: &'a dyn Progress,
     recordings: HashMap<(PathBuf, u32), Arc<Recordings>>,
-    stock: Stock,
+    files: SceneFiles,
 }
 
-impl<'a> Outfitter<'a> {
+impl<'a> ResourceLoader<'a> {
     fn new(file: &'a TomlFile, progress: &'a dyn Progress) -> Self {
         Self {
             file,
             progress,
             recordings: HashMap::new(),
-            stock: Stock::default(),
+            files: SceneFiles::default(),
         }
     }
 
     /// Leaves out, with a warning, the series that cannot run or could only score nothing.
-    fn equip(
+    fn load_all(
         &mut self,
-        all: Vec<Written<'_>>,
+        all: Vec<SeriesWithSource<'_>>,
         options: &Options,
     ) -> Result<Vec<Series>, SweepError> {
-        let (mut ready, mut lacking, mut doubts) =
-            (Vec::new(), Remarks::default(), Remarks::default());
+        let mut ready = Vec::new();
+        let mut left_out = Notes::default();
+        let mut warnings = Notes::default();
         for (mut series, node) in all {
-            let programs = match self.admit(&mut series) {
+            let programs = match self.check_runnable(&mut series) {
                 Ok((programs, causes)) => {
                     causes
                         .into_iter()
-                        .for_each(|cause| doubts.add(&series, cause));
+                        .for_each(|cause| warnings.add(&series, cause));
                     programs
                 }
                 Err(reason) => {
-                    lacking.add(&series, reason);
+                    left_out.add(&series, reason);
                     continue;
                 }
             };
-            self.supply(&mut series, &node)?;
+            self.load_files(&mut series, &node)?;
             series.fingerprint = series.hash(programs.as_deref());
             ready.push(series);
         }
         if ready.is_empty() {
-            let reasons = lacking
+            let reasons = left_out
                 .lines()
                 .into_iter()
                 .reduce(|all, next| format!("{all}; {next}"));
@@ -185,21 +196,22 @@ impl<'a> Outfitter<'a> {
                 reasons.unwrap_or(on_request.into()),
             ));
         }
-        for reason in lacking.lines() {
+        for reason in left_out.lines() {
             self.progress.warn(&format!("left out: {reason}"));
         }
-        doubts
+        warnings
             .lines()
             .iter()
-            .for_each(|doubt| self.progress.warn(doubt));
+            .for_each(|warning| self.progress.warn(warning));
         if options.radio.recordings.is_some() && !ready.iter().any(|series| series.offair) {
             (self.progress).warn("--recordings has no effect: no chosen case has `offair = true`");
         }
         Ok(ready)
     }
 
-    /// A hash of its outside programs and what hinders its stations, or why it cannot run.
-    fn admit(&self, series: &mut Series) -> Result<(Option<String>, Vec<String>), String> {
+    /// Returns a hash of the series' outside programs and the warnings about its stations, or else
+    /// the reason why it cannot run.
+    fn check_runnable(&self, series: &mut Series) -> Result<(Option<String>, Vec<String>), String> {
         let missing = |name: &str| {
             let is_wsjtx = ["wsprd", "jt9", "fst4sim", "q65sim"].contains(&name);
             let place = if is_wsjtx {
@@ -227,11 +239,11 @@ impl<'a> Outfitter<'a> {
         }
     }
 
-    fn supply(&mut self, series: &mut Series, node: &Node<'_>) -> Result<(), SweepError> {
-        let defects = gather(&mut self.stock, &series.scene, self.file)
+    fn load_files(&mut self, series: &mut Series, node: &Node<'_>) -> Result<(), SweepError> {
+        let defects = gather(&mut self.files, &series.scene, self.file)
             .map_err(|fault| self.file.place(node, fault.inside("scene")))?;
         defects.iter().for_each(|defect| self.progress.warn(defect));
-        series.stock = self.stock.clone().into();
+        series.files = self.files.clone().into();
         if let Some(path) = &series.scene.recording {
             let key = (path.clone(), series.scene.slow);
             if !self.recordings.contains_key(&key) {
@@ -244,11 +256,11 @@ impl<'a> Outfitter<'a> {
     }
 }
 
-/// Things to say of series, gathered so that each is said once.
+/// Warnings about series, as (text, receiver, case), gathered so that each text is printed once.
 #[derive(Default)]
-struct Remarks(Vec<(String, String, String)>);
+struct Notes(Vec<(String, String, String)>);
 
-impl Remarks {
+impl Notes {
     fn add(&mut self, series: &Series, text: String) {
         (self.0).push((
             text,
@@ -260,15 +272,15 @@ impl Remarks {
     fn lines(&self) -> Vec<String> {
         const MAX_CASES: usize = 3;
         let line = |text: &String| {
-            let own = || self.0.iter().filter(|remark| remark.0 == *text);
-            let receivers = distinct(own().map(|remark| remark.1.as_str())).join(", ");
-            let cases = match distinct(own().map(|remark| remark.2.as_str())) {
+            let own = || self.0.iter().filter(|note| note.0 == *text);
+            let receivers = distinct(own().map(|note| note.1.as_str())).join(", ");
+            let cases = match distinct(own().map(|note| note.2.as_str())) {
                 cases if cases.len() > MAX_CASES => format!("{} cases", cases.len()),
                 cases => cases.join(", "),
             };
             format!("{receivers} in {cases}: {text}")
         };
-        distinct(self.0.iter().map(|remark| &remark.0))
+        distinct(self.0.iter().map(|note| &note.0))
             .into_iter()
             .map(line)
             .collect()

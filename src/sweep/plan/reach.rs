@@ -9,39 +9,41 @@ use crate::modes::{DecodeSettings, Mode, WsprTiming};
 
 /// No receiver looks for a frame of which less than this share is in the audio.
 const LEAST_SHARE: f64 = 0.45;
-/// Losing less than the rest costs under half a decibel.
+/// A frame of which this share is in the audio loses under half a decibel.
 const WHOLE_SHARE: f64 = 0.9;
-/// WSPR is searched this far beyond the span. Another mode may be found as far, and a keyed one
-/// by its width more.
+/// WSPR is searched this far beyond the span. Other modes may be found as far outside it, and a
+/// keyed mode further still, by its own width.
 const BEYOND_SPAN_HZ: f64 = 10.0;
 
 /// A reason for missed frames that is not the receiver's fault.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Hindrance {
-    pub(crate) cause: String,
+pub(super) struct Hindrance {
+    pub(super) cause: String,
     /// No frame of that station can decode.
-    pub(crate) is_total: bool,
+    pub(super) is_total: bool,
 }
 
 /// What hinders the scored stations, and whether nothing at all can decode.
-/// The quantity that the axis varies is left alone, unless every value is hopeless.
-pub(crate) fn hindrances(series: &Series) -> (Vec<String>, bool) {
+/// The quantity that the axis varies is not reported, unless no value of it can decode.
+pub(super) fn hindrances(series: &Series) -> (Vec<String>, bool) {
     let values = series.axis.as_ref().map_or(vec![0.0], |axis| axis.extent());
     let swept = series.axis.as_ref().map(|axis| axis.name);
-    let (mut causes, mut hopeless, mut scored) = (Vec::new(), Vec::new(), 0);
+    let mut causes = Vec::new();
+    let mut hopeless = Vec::new();
+    let mut scored = 0;
     for scene in values
         .iter()
         .filter_map(|&value| series.scene_at(value).ok())
     {
         let settings = series.settings(&scene);
         for station in scene.stations.iter().filter(|s| s.scored && s.count > 0) {
-            let listener = Listener {
+            let check = ReachCheck {
                 series,
                 scene: &scene,
                 station,
                 settings: &settings,
             };
-            let found = listener.all();
+            let found = check.all();
             scored += 1;
             hopeless.extend(
                 found
@@ -58,13 +60,14 @@ pub(crate) fn hindrances(series: &Series) -> (Vec<String>, bool) {
     causes.extend(idle_axis(series));
     match scored > 0 && hopeless.len() == scored {
         true => (hopeless.into_iter().take(1).collect(), true),
-        false => (crate::sweep::radio::distinct(causes), false),
+        false => (crate::sweep::distinct(causes), false),
     }
 }
 
 /// Why the axis changes nothing, if it does not.
 fn idle_axis(series: &Series) -> Option<String> {
-    let (name, scene) = (series.axis.as_ref()?.name, &series.scene);
+    let name = series.axis.as_ref()?.name;
+    let scene = &series.scene;
     let cause = match name {
         AxisName::PeriodS
             if scene
@@ -82,7 +85,7 @@ fn idle_axis(series: &Series) -> Option<String> {
     Some(format!("{} changes nothing, since {cause}", name.key()))
 }
 
-struct Listener<'a> {
+struct ReachCheck<'a> {
     series: &'a Series,
     scene: &'a Scene,
     station: &'a Station,
@@ -93,8 +96,8 @@ fn hindrance(is_total: bool, cause: String) -> Option<Hindrance> {
     Some(Hindrance { cause, is_total })
 }
 
-impl Listener<'_> {
-    /// Each with the axis that would vary it on purpose.
+impl ReachCheck<'_> {
+    /// Every hindrance, each with the axis that would cause it on purpose.
     fn all(&self) -> Vec<(Option<AxisName>, Hindrance)> {
         let drift_hz = self.settings.drift_hz / f64::from(self.scene.slow);
         let all = [
@@ -129,9 +132,11 @@ impl Listener<'_> {
     }
 
     fn frequency(&self) -> Option<Hindrance> {
-        let (centres, settings) = (self.scene.centres_of(self.station), self.settings);
+        let centres = self.scene.centres_of(self.station);
+        let settings = self.settings;
         let half_hz = settings.span_hz / 2.0;
-        let (low_hz, high_hz) = (settings.freq_hz - half_hz, settings.freq_hz + half_hz);
+        let low_hz = settings.freq_hz - half_hz;
+        let high_hz = settings.freq_hz + half_hz;
         let is_keyed = self.scene.mode_of(self.station).is_keyed();
         let spare_hz = BEYOND_SPAN_HZ / f64::from(self.scene.slow)
             + if is_keyed {
@@ -168,14 +173,15 @@ impl Listener<'_> {
         )
     }
 
-    /// The time that the receiver is given.
+    /// The start and the end of the audio that the receiver is given.
     fn audio_s(&self) -> (f64, f64) {
-        let (scene, slow) = (self.scene, f64::from(self.scene.slow));
+        let scene = self.scene;
+        let slow = f64::from(self.scene.slow);
         let end_s = match scene.recording {
             Some(_) => scene.duration_s.unwrap_or(f64::MAX).min(SLOT_S * slow),
             None => scene.length_s(),
         };
-        let minute_s = self.series.listening.even_minute_s;
+        let minute_s = self.series.overrides.even_minute_s;
         match self.series.rival.as_ref() {
             Some(rival) => (minute_s, end_s.min(minute_s + rival.period_s)),
             None if self.series.receiver.is_outside() => (minute_s, end_s.min(minute_s + SLOT_S)),
@@ -184,10 +190,8 @@ impl Listener<'_> {
     }
 
     fn length(&self) -> Option<Hindrance> {
-        let (frame_s, starts) = (
-            self.scene.frame_s_of(self.station),
-            self.scene.starts_of(self.station),
-        );
+        let frame_s = self.scene.frame_s_of(self.station);
+        let starts = self.scene.starts_of(self.station);
         let (from_s, to_s) = self.audio_s();
         let share =
             |start_s: f64| ((start_s + frame_s).min(to_s) - start_s.max(from_s)).max(0.0) / frame_s;

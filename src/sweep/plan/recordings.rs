@@ -17,19 +17,21 @@ const PIECE_S: f64 = 120.0;
 pub(crate) struct Recordings {
     pieces: Vec<(PathBuf, Range<usize>)>,
     /// A hash of the samples.
-    pub(crate) fingerprint: String,
+    pub(super) fingerprint: String,
 }
 
 impl Recordings {
     /// Reads every file once. In a folder, those that cannot be used are passed over with a warning.
-    pub(crate) fn open(
+    pub(super) fn open(
         path: &Path,
         slow: u32,
         progress: &dyn Progress,
     ) -> Result<Self, SweepError> {
         let samples = |time_s: f64| (time_s * f64::from(slow) * AUDIO_RATE_HZ) as usize;
-        let (piece_len, frame_len) = (samples(PIECE_S), samples(FRAME_S));
-        let (mut pieces, mut hasher) = (Vec::new(), blake3::Hasher::new());
+        let piece_len = samples(PIECE_S);
+        let frame_len = samples(FRAME_S);
+        let mut pieces = Vec::new();
+        let mut hasher = blake3::Hasher::new();
         for file in files(path)? {
             let long_enough = |audio: Vec<f32>| match audio.len() >= frame_len {
                 true => Ok(audio),

@@ -6,14 +6,13 @@ use std::time::Duration;
 use super::axis::{Axis, AxisName};
 use super::recordings::Recordings;
 use super::spec::{MAX_TRIALS, Setup};
-use crate::channel::{Jammer, Scene, SceneError, Stock};
+use crate::channel::{Jammer, Scene, SceneError, SceneFiles};
 use crate::design::DESIGN_KEYS;
-use crate::io::stock;
+use crate::io::scene_files;
 use crate::io::toml_file::{Mistake, Node, TomlFile};
 use crate::modes::DecodeSettings;
 use crate::sweep::rivals::Rival;
-use crate::sweep::run::receiver::{Listening, Receiver};
-use crate::sweep::run::search::Target;
+use crate::sweep::run::{DecodeOverrides, Receiver, Target};
 
 const DEFAULT_TRIALS: u32 = 100;
 /// `jt9` can take 20 s over a strong signal.
@@ -24,10 +23,10 @@ pub(crate) const SOFTWARE: &str =
 
 /// What names a series.
 #[derive(Debug, Clone)]
-pub(crate) struct Name {
+pub(super) struct SeriesName {
     /// The case as the file calls it.
     pub(crate) family: String,
-    /// That, and for one of the choices of a `vary` table, which.
+    /// The same name, followed by the choice if the case has a `vary` table.
     pub(crate) case: String,
     pub(crate) receiver: Receiver,
 }
@@ -40,28 +39,28 @@ pub(crate) struct Series {
     pub(crate) rival: Option<Rival>,
     pub(crate) scene: Scene,
     pub(crate) axis: Option<Axis>,
-    pub(crate) listening: Listening,
-    /// At each value of a list, or at most in a whole search.
+    pub(crate) overrides: DecodeOverrides,
+    /// The number of trials at each value of a list, or the most in a whole search.
     pub(crate) trials: u32,
     pub(crate) seed: u64,
-    /// For each run of an outside program.
+    /// The time limit for each run of an outside program.
     pub(crate) timeout: Duration,
     pub(crate) offair: bool,
     /// It runs only if `--case` names it.
-    pub(crate) on_request: bool,
+    pub(super) on_request: bool,
     /// Why its receiver cannot take part.
-    pub(crate) obstacle: Option<&'static str>,
+    pub(super) obstacle: Option<&'static str>,
     pub(crate) recordings: Option<Arc<Recordings>>,
-    pub(crate) stock: Arc<Stock>,
+    pub(crate) files: Arc<SceneFiles>,
     /// A hash of everything but the value and index that decides a trial's outcome.
     pub(crate) fingerprint: String,
 }
 
 impl Series {
-    pub(crate) fn read(
+    pub(super) fn read(
         file: &TomlFile,
         node: &Node<'_>,
-        name: Name,
+        name: SeriesName,
         rival: Option<&Rival>,
         seed: u64,
     ) -> Result<Self, Mistake> {
@@ -74,10 +73,8 @@ impl Series {
         let timeout_s = setup.timeout_s.unwrap_or(DEFAULT_TIMEOUT_S);
         SceneError::limit("timeout_s", timeout_s, 0.1, 86_400.0)
             .map_err(|f| file.place(node, f))?;
-        let (own, axis_key) = (
-            name.receiver.mode(),
-            setup.axis.as_ref().and_then(|a| a.name.design_key()),
-        );
+        let own = name.receiver.mode();
+        let axis_key = setup.axis.as_ref().and_then(|a| a.name.design_key());
         let mut keys = setup.alter.names().chain(axis_key.as_deref());
         let lacks_key = keys.any(|key| DESIGN_KEYS.contains(&key) && !own.design().has(key));
         let mode = match own.altered(&setup.alter) {
@@ -100,7 +97,7 @@ impl Series {
             rival: rival.cloned(),
             scene,
             axis: setup.axis,
-            listening: setup.decode,
+            overrides: setup.decode,
             trials: setup.trials.unwrap_or(DEFAULT_TRIALS),
             seed,
             timeout: Duration::from_secs_f64(timeout_s),
@@ -108,7 +105,7 @@ impl Series {
             on_request: setup.on_request,
             obstacle: None,
             recordings: None,
-            stock: Arc::default(),
+            files: Arc::default(),
             fingerprint: String::new(),
         };
         series.obstacle = series
@@ -125,7 +122,7 @@ impl Series {
             return None;
         } else if self.scene.slow != 1 || self.varies(AxisName::Slow) {
             return Some("an outside program takes no slowed frames");
-        } else if !self.listening.suits_outside() {
+        } else if !self.overrides.suits_outside() {
             return Some("an outside program takes no setting but an even_minute_s of 0 or more");
         }
         let outside = self.scene.outside_of(self.scene.stations.first()?)?;
@@ -161,7 +158,7 @@ impl Series {
     /// What the receiver is told of `scene`, which is this series' at some value.
     pub(crate) fn settings(&self, scene: &Scene) -> DecodeSettings {
         self.receiver
-            .settings(scene.mode, &self.listening, scene.slow)
+            .settings(scene.mode, &self.overrides, scene.slow)
     }
 
     pub(crate) fn target(&self) -> Option<Target> {
@@ -197,10 +194,10 @@ impl Series {
             self.case,
             self.receiver,
             scene,
-            self.listening,
+            self.overrides,
             self.axis.as_ref().map(|axis| axis.name),
             self.recordings.as_ref().map(|r| &r.fingerprint),
-            stock::fingerprint(&self.stock, &self.scene),
+            scene_files::fingerprint(&self.files, &self.scene),
             programs.map(|programs| (programs, self.timeout)),
         ]);
         blake3::hash(parts.to_string().as_bytes()).to_hex()[..16].to_owned()

@@ -9,12 +9,12 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::axis::Axis;
-use super::cast::Cast;
+use super::registry::Registry;
 use crate::channel::{Scene, SceneError, one_or_many};
 use crate::design::{DESIGN_KEYS, Keys};
 use crate::io::toml_file::Node;
 use crate::sweep::rivals::Rival;
-use crate::sweep::run::receiver::{Listening, Receiver};
+use crate::sweep::run::{DecodeOverrides, Receiver};
 
 /// The version of the experiment format.
 const VERSION: u32 = 1;
@@ -22,7 +22,7 @@ const MAX_CASES: usize = 60;
 /// Cases times receivers times the choices of `vary` tables.
 const MAX_SERIES: usize = 5000;
 const MAX_NAME_CHARS: usize = 100;
-pub(crate) const MAX_TRIALS: u32 = 1_000_000;
+pub(super) const MAX_TRIALS: u32 = 1_000_000;
 /// The keys of [`Setup`].
 const SETUP_KEYS: [&str; 9] = [
     "alter",
@@ -39,22 +39,22 @@ const SETUP_KEYS: [&str; 9] = [
 /// The top level of the file. The keys of [`Setup`] are read later, once combined.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Header {
+pub(super) struct Header {
     version: Option<u32>,
     #[serde(rename = "kind")]
     _kind: IgnoredAny,
-    pub(crate) title: Option<String>,
-    pub(crate) seed: Option<u64>,
-    pub(crate) receivers: Vec<String>,
+    pub(super) title: Option<String>,
+    pub(super) seed: Option<u64>,
+    pub(super) receivers: Vec<String>,
     /// Add each receiver's worst threshold over the cases to the table.
-    pub(crate) worst_case: bool,
+    pub(super) worst_case: bool,
     #[serde(rename = "oscillator", deserialize_with = "one_or_many")]
-    pub(crate) oscillators: Vec<Oscillator>,
+    pub(super) oscillators: Vec<Oscillator>,
     #[serde(rename = "case", deserialize_with = "one_or_many")]
-    pub(crate) cases: Vec<Case>,
+    pub(super) cases: Vec<Case>,
     #[serde(rename = "rival")]
-    pub(crate) rivals: BTreeMap<String, Rival>,
-    /// Read by [`Cast`].
+    pub(super) rivals: BTreeMap<String, Rival>,
+    /// Read by [`Registry`].
     #[serde(rename = "design")]
     _designs: BTreeMap<String, IgnoredAny>,
     #[serde(rename = "for")]
@@ -81,9 +81,9 @@ pub(crate) struct Header {
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Case {
-    pub(crate) name: String,
-    pub(crate) receivers: Option<Vec<String>>,
+pub(super) struct Case {
+    pub(super) name: String,
+    pub(super) receivers: Option<Vec<String>>,
     #[serde(rename = "for")]
     special: BTreeMap<String, BTreeMap<String, IgnoredAny>>,
     #[serde(rename = "scene")]
@@ -117,26 +117,26 @@ pub(crate) struct Oscillator {
 /// Everything that one case sets for one receiver.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Setup {
-    pub(crate) scene: Scene,
-    pub(crate) axis: Option<Axis>,
-    pub(crate) decode: Listening,
+pub(super) struct Setup {
+    pub(super) scene: Scene,
+    pub(super) axis: Option<Axis>,
+    pub(super) decode: DecodeOverrides,
     /// Changes to the receiver's design.
-    pub(crate) alter: Keys,
-    pub(crate) trials: Option<u32>,
+    pub(super) alter: Keys,
+    pub(super) trials: Option<u32>,
     /// The recordings named on the command line stand in for the noise.
-    pub(crate) offair: bool,
+    pub(super) offair: bool,
     /// How long an outside program may take over one trial.
-    pub(crate) timeout_s: Option<f64>,
+    pub(super) timeout_s: Option<f64>,
     /// The case runs only if `--case` names it.
-    pub(crate) on_request: bool,
+    pub(super) on_request: bool,
     /// Read by [`choices`].
     #[serde(rename = "vary")]
     _vary: IgnoredAny,
 }
 
 impl Header {
-    pub(crate) fn check(&self) -> Result<(), SceneError> {
+    pub(super) fn check(&self) -> Result<(), SceneError> {
         let refuse = |key: &str, problem: &str| Err(SceneError::new(key, problem));
         if self.version.is_some_and(|version| version != VERSION) {
             return refuse(
@@ -186,22 +186,23 @@ impl Header {
     }
 
     /// The receivers of each case, or of the one case that a file without any has.
-    pub(crate) fn receivers(
+    pub(super) fn receivers(
         &self,
-        cast: &mut Cast,
+        registry: &mut Registry,
         folder: &Path,
     ) -> Result<Vec<Vec<Receiver>>, SceneError> {
-        let mut admit = |table: &str, names: &[String]| -> Result<Vec<Receiver>, SceneError> {
+        let mut resolve = |table: &str, names: &[String]| -> Result<Vec<Receiver>, SceneError> {
             let refuse = |problem| SceneError::new(&format!("{table}receivers"), problem);
             names
                 .iter()
-                .map(|name| cast.admit(folder, name).map_err(refuse))
+                .map(|name| registry.resolve(folder, name).map_err(refuse))
                 .collect()
         };
-        let (usual, mut all) = (admit("", &self.receivers)?, Vec::new());
+        let usual = resolve("", &self.receivers)?;
+        let mut all = Vec::new();
         for (index, case) in self.cases.iter().enumerate() {
             all.push(match &case.receivers {
-                Some(names) => admit(&format!("case.{index}."), names)?,
+                Some(names) => resolve(&format!("case.{index}."), names)?,
                 None => usual.clone(),
             });
         }
@@ -210,13 +211,13 @@ impl Header {
     }
 
     /// Refuses a `for` table that names no receiver.
-    pub(crate) fn check_special(&self, cast: &Cast) -> Result<(), SceneError> {
+    pub(super) fn check_special(&self, registry: &Registry) -> Result<(), SceneError> {
         let in_cases =
             (self.cases.iter().zip(0..)).map(|(case, n)| (format!("case.{n}."), &case.special));
         for (table, special) in [(String::new(), &self.special)].into_iter().chain(in_cases) {
             for name in special.keys() {
                 let refuse = |problem| SceneError::new(&format!("{table}for.{name}"), problem);
-                cast.find(name).map_err(refuse)?;
+                registry.find(name).map_err(refuse)?;
             }
         }
         Ok(())
@@ -226,7 +227,7 @@ impl Header {
 /// The [`Setup`] of one case and receiver, still as TOML so that mistakes keep their lines.
 ///
 /// Later layers win: the file, its `for` the mode, its `for` the receiver, then the same in the case.
-pub(crate) fn combine<'a>(root: &Node<'a>, case: usize, receiver: &Receiver) -> Node<'a> {
+pub(super) fn combine<'a>(root: &Node<'a>, case: usize, receiver: &Receiver) -> Node<'a> {
     let cases = root.get_ref().get("case");
     let case = cases.map(|cases| cases.get_ref().get(case).unwrap_or(cases));
     let span = case.unwrap_or(root).span();
@@ -261,7 +262,7 @@ fn home_of(key: &str) -> &'static [&'static str] {
 /// A setup for each way to pick one value of every key in its `vary` table, and the text that
 /// names that choice. With no such table it is the setup itself.
 /// `earlier` counts the series so far.
-pub(crate) fn choices<'a>(
+pub(super) fn choices<'a>(
     setup: &Node<'a>,
     text: &str,
     earlier: usize,
@@ -300,7 +301,7 @@ pub(crate) fn choices<'a>(
             return Err(refuse(&format!(
                 "over all receivers, give at most {MAX_SERIES} choices"
             )));
-        } else if crate::sweep::radio::distinct(values.iter().map(written)).len() < values.len() {
+        } else if crate::sweep::distinct(values.iter().map(written)).len() < values.len() {
             return Err(refuse("a value is there twice: remove one"));
         }
         let with = |(name, node): &(Option<String>, Node<'a>), value: &Node<'a>| {
@@ -314,7 +315,8 @@ pub(crate) fn choices<'a>(
             let homes = home_of(key.get_ref()).iter();
             let innermost = table(key.clone(), value.clone());
             let change = homes.rfold(innermost, |inner, home| table(named(home), inner));
-            let (mut node, name) = (node.clone(), name.iter().cloned().chain([written(value)]));
+            let mut node = node.clone();
+            let name = name.iter().cloned().chain([written(value)]);
             overlay(&mut node, &change);
             (Some(name.collect::<Vec<_>>().join(", ")), node)
         };
@@ -331,7 +333,7 @@ fn overlay<'a>(under: &mut Node<'a>, over: &Node<'a>) {
     match (under.get_mut(), over.get_ref()) {
         (DeValue::Table(under), DeValue::Table(over)) => {
             for (key, value) in over {
-                // One quantity's range means nothing for another.
+                // An axis with a new name replaces the old one whole, whose range was for another quantity.
                 let is_new_axis = key.get_ref() == "axis" && value.get_ref().get("name").is_some();
                 match under.get_mut(key.get_ref().as_ref()) {
                     Some(old) if !is_new_axis => overlay(old, value),

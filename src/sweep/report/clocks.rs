@@ -8,21 +8,19 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::results::{Row, Stop};
-use crate::sweep::plan::Plan;
-use crate::sweep::plan::axis::AxisName;
-use crate::sweep::radio::distinct;
-use crate::sweep::report::inert;
-use crate::sweep::run::receiver::Receiver;
+use super::inert;
+use super::results::{Row, StopReason};
+use crate::sweep::plan::{AxisName, Plan};
+use crate::sweep::run::Receiver;
 use crate::sweep::stats::rounded;
-use crate::sweep::{Report, SweepError, Table, write_csv};
+use crate::sweep::{Report, SweepError, Table, distinct, write_csv};
 
 const DAY_S: f64 = 86_400.0;
 /// Starts repeat every two minutes, so a receiver that takes this offset either way takes any.
 const ANY_OFFSET_S: f64 = 60.0;
 
 #[derive(Debug, Serialize)]
-struct Running {
+struct DaysRow {
     #[serde(with = "inert")]
     oscillator: String,
     ppm: f64,
@@ -33,7 +31,7 @@ struct Running {
 }
 
 /// Adds NAME.days.csv and its table, if the file has oscillators and both kinds of search ran.
-pub(crate) fn report(
+pub(crate) fn add_days(
     plan: &Plan,
     rows: &[Row],
     folder: &Path,
@@ -58,7 +56,7 @@ pub(crate) fn report(
                 ..0.1 => format!("{days:.4}"),
                 _ => format!("{days:.1}"),
             });
-            all.push(Running {
+            all.push(DaysRow {
                 oscillator: oscillator.name.clone(),
                 ppm: oscillator.ppm,
                 receiver: receiver.clone(),
@@ -76,13 +74,14 @@ pub(crate) fn report(
     Ok(())
 }
 
-/// The start offset, by the worse direction since nobody picks the sign of a clock's error, and
-/// the clock error, by the best case since a listener does pick the receiver's settings.
+/// The start offset and the clock error that a receiver tolerates. The offset is that of the worse
+/// direction, because nobody picks the sign of a clock's error. The clock error is that of the best
+/// case, because a listener does pick the receiver's settings.
 fn tolerances(rows: &[Row], receiver: &Receiver) -> Option<(f64, f64)> {
     let reaches = |axis| {
         let own = move |row: &&Row| &row.receiver == receiver && row.axis == Some(axis);
         rows.iter().filter(own).filter_map(|row| match row.stop {
-            Stop::Never => Some(0.0),
+            StopReason::Never => Some(0.0),
             _ => row.threshold.map(f64::abs),
         })
     };

@@ -1,23 +1,22 @@
 //! Results as figures.
 
-use super::results::{Row, Stop};
+use super::results::{Row, StopReason};
 use super::{margins, space, summary};
 use crate::plot::chart::{Bound, Chart, Curve, Panel, Point};
 use crate::plot::intervals::Intervals;
 use crate::plot::ruler::Scale;
 use crate::plot::series::Style;
-use crate::sweep::plan::axis::AxisName;
-use crate::sweep::radio::distinct;
-use crate::sweep::run::search::curve;
-use crate::sweep::{Options, Report, SweepError};
+use crate::sweep::plan::AxisName;
+use crate::sweep::run::curve;
+use crate::sweep::{Options, Report, SweepError, distinct};
 
-/// Past this many panels a chart shows nothing to a reader.
+/// A chart with more panels than this is unreadable, and is not drawn.
 const MAX_PANELS: usize = 60;
 /// A fitted curve is drawn this many widths to each side of its threshold.
 const CURVE_REACH: f64 = 5.0;
 /// A search tries most levels once or twice, so neighbours are pooled until they hold this many.
 const POOLED_TRIALS: u64 = 6;
-pub(crate) const RATE_LABEL: &str = "frames decoded (%)";
+pub(super) const RATE_LABEL: &str = "frames decoded (%)";
 
 /// What the panels of a chart show.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -32,7 +31,7 @@ enum View {
 impl View {
     fn shows(self, row: &Row) -> bool {
         match self {
-            _ if row.frames == 0 || row.stop == Stop::Screened => false,
+            _ if row.frames == 0 || row.stop == StopReason::Screened => false,
             Self::Rate => row.axis.is_some(),
             Self::Average => row.axis == Some(AxisName::SnrDb),
             Self::PerHertz => {
@@ -45,19 +44,24 @@ impl View {
 }
 
 /// The names of all the experiment's receivers, which fix the look of each.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Looks<'a>(pub(crate) &'a [String]);
+/// It is made before any selection, so that a user's rival keeps its colour when others are left out.
+#[derive(Debug)]
+pub(crate) struct Palette(Vec<String>);
 
-impl Looks<'_> {
-    pub(crate) fn of(self, row: &Row) -> Style {
-        Style::of_receiver(row.receiver.to_string(), self.0)
+impl Palette {
+    pub(crate) fn new(rows: &[Row]) -> Self {
+        Self(distinct(rows.iter().map(|row| row.receiver.to_string())))
+    }
+
+    pub(crate) fn of(&self, row: &Row) -> Style {
+        Style::of_receiver(row.receiver.to_string(), &self.0)
     }
 }
 
-/// Writes each figure that has something to show, the most telling first.
+/// Writes each figure that has something to show, the most useful first.
 pub(crate) fn save(
     rows: &[Row],
-    looks: Looks<'_>,
+    palette: &Palette,
     options: &Options,
     name: &str,
     report: &mut Report,
@@ -65,12 +69,12 @@ pub(crate) fn save(
     let title = rows.first().map_or(name, |row| &row.title).to_owned();
     let calibrations = margins::calibrations(rows);
     for (suffix, panels) in [
-        ("width", space::panels(rows, looks)),
+        ("width", space::panels(rows, palette)),
         (
             "margin",
             calibrations
                 .iter()
-                .filter_map(|one| one.panel(looks))
+                .filter_map(|one| one.panel(palette))
                 .collect(),
         ),
     ] {
@@ -83,18 +87,19 @@ pub(crate) fn save(
             )?;
         }
     }
-    let worst = summary::worst(rows, &title, looks);
+    let worst = summary::worst(rows, &title, palette);
     if !worst.groups.is_empty() {
         report.save_figure(&worst, options, &format!("{name}.worst"))?;
     }
-    let rows = &super::tables::telling(&rows.iter().collect::<Vec<_>>());
+    let rows = &super::tables::without_harmless(&rows.iter().collect::<Vec<_>>());
     let rows: Vec<Row> = rows.iter().copied().cloned().collect();
     for (view, suffix) in [
         (View::Rate, ""),
         (View::Average, ".average"),
         (View::PerHertz, ".per_hz"),
     ] {
-        let (title, panels) = (title.clone(), panels(&rows, view, looks));
+        let title = title.clone();
+        let panels = panels(&rows, view, palette);
         if (1..=MAX_PANELS).contains(&panels.len()) {
             report.save_figure(
                 &Chart { title, panels },
@@ -108,10 +113,8 @@ pub(crate) fn save(
         groups,
         has_legend: true,
     };
-    let (mut groups, wrong) = (
-        summary::numbers(&rows, looks),
-        summary::false_decodes(&rows, looks),
-    );
+    let mut groups = summary::numbers(&rows, palette);
+    let wrong = summary::false_decodes(&rows, palette);
     match wrong {
         // With no curves, a search for false decodes has them as its main figure.
         Some(wrong)
@@ -129,7 +132,7 @@ pub(crate) fn save(
     Ok(())
 }
 
-fn panels(rows: &[Row], view: View, looks: Looks<'_>) -> Vec<Panel> {
+fn panels(rows: &[Row], view: View, palette: &Palette) -> Vec<Panel> {
     let shown: Vec<Row> = rows.iter().filter(|row| view.shows(row)).cloned().collect();
     let panel = |(case, axis): (&String, AxisName)| Panel {
         title: case.clone(),
@@ -147,7 +150,7 @@ fn panels(rows: &[Row], view: View, looks: Looks<'_>) -> Vec<Panel> {
         y_max: (view != View::PerHertz).then_some(100.0),
         curves: (shown.chunk_by(Row::is_same_series))
             .filter(|series| series[0].case == *case && series[0].axis == Some(axis))
-            .map(|series| series_curve(series, view, looks.of(&series[0])))
+            .map(|series| series_curve(series, view, palette.of(&series[0])))
             .collect(),
         x_scale: if axis.is_count() {
             Scale::Log
@@ -196,11 +199,13 @@ fn point(row: &Row, view: View, shift: f64) -> Option<Point> {
 /// A search: its threshold and any curve that it fitted, or else its bound, over the rates seen.
 fn searched(series: &[Row], shift: f64) -> Option<Curve> {
     let row = &series[0];
-    let (level, rate) = (row.threshold? + shift, row.target_rate?);
-    let (y, mut drawn) = (100.0 * rate, Curve::default());
+    let level = row.threshold? + shift;
+    let rate = row.target_rate?;
+    let y = 100.0 * rate;
+    let mut drawn = Curve::default();
     drawn.dots = pooled(series, shift);
     let Some((low, high)) = row.threshold_low.zip(row.threshold_high) else {
-        // Of the rates that are all or nothing, only the one at the search's far end is news.
+        // Rates of 0% and 100% only repeat the bound, so at most the one at the far end is drawn.
         drawn.dots.retain(|dot| dot.1 > 0.0 && dot.1 < 100.0);
         let is_over = row.is_over();
         let end = if is_over { series.last()? } else { row };
@@ -220,7 +225,8 @@ fn searched(series: &[Row], shift: f64) -> Option<Curve> {
         bar: [(low + shift, y), (high + shift, y)],
     });
     if let Some(width) = row.curve_width {
-        let (easy, hard) = (row.search_easy? + shift, row.search_hard? + shift);
+        let easy = row.search_easy? + shift;
+        let hard = row.search_hard? + shift;
         let at = |step: i32| {
             let widths = CURVE_REACH * f64::from(step) / 25.0;
             (level + widths * width, 100.0 * curve(rate, widths))
@@ -238,10 +244,12 @@ fn searched(series: &[Row], shift: f64) -> Option<Curve> {
 
 /// Mean level and rate, for runs of neighbouring levels.
 fn pooled(series: &[Row], shift: f64) -> Vec<(f64, f64)> {
-    let (mut dots, mut first) = (Vec::new(), 0);
+    let mut dots = Vec::new();
+    let mut first = 0;
     let trials = |rows: &[Row]| rows.iter().map(|row| row.trials as f64).sum::<f64>();
     for end in 1..=series.len() {
-        let (run, rest) = (&series[first..end], &series[end..]);
+        let run = &series[first..end];
+        let rest = &series[end..];
         if rest.is_empty() || trials(run).min(trials(rest)) >= POOLED_TRIALS as f64 {
             let mean = |of: fn(&Row) -> Option<f64>| {
                 let weighted = run

@@ -3,18 +3,17 @@
 //! As shipped they are too rare to count. So the margins are lowered until they are common, and the
 //! trend is followed back.
 
-use super::figures::Looks;
-use super::results::Row;
+use super::figures::Palette;
+use super::results::{Row, receivers_in_order};
 use crate::dsp::stats::sort_rising;
 use crate::modes::Mode;
 use crate::plot::chart::{Curve, Panel, Point};
 use crate::plot::ruler::Scale;
 use crate::plot::series::Style;
 use crate::receiver::odds_nats;
-use crate::sweep::Table;
-use crate::sweep::radio::distinct;
-use crate::sweep::run::receiver::{Listening, Receiver};
+use crate::sweep::run::{DecodeOverrides, Receiver};
 use crate::sweep::stats::poisson;
+use crate::sweep::{Table, distinct};
 
 /// A trend needs false decodes at two margins, and this many in all.
 const LEAST_FALSE: f64 = 10.0;
@@ -27,18 +26,18 @@ struct Count {
     wrong: f64,
 }
 
-pub(crate) struct Calibration<'a> {
+pub(super) struct Calibration<'a> {
     row: &'a Row,
     counts: Vec<Count>,
-    /// The log of false decodes for each true one as shipped, and its change with each nat.
+    /// `[a, b]` in ln(false decodes / true decodes) = a + b × margin_nats.
     trend: Option<[f64; 2]>,
 }
 
 /// One for each receiver that ran at several margins.
-pub(crate) fn calibrations(rows: &[Row]) -> Vec<Calibration<'_>> {
+pub(super) fn calibrations(rows: &[Row]) -> Vec<Calibration<'_>> {
     let margin = |row: &Row| {
-        let listening: Listening = serde_json::from_str(&row.decode).unwrap_or_default();
-        listening.margin_nats.unwrap_or(0.0)
+        let overrides: DecodeOverrides = serde_json::from_str(&row.decode).unwrap_or_default();
+        overrides.margin_nats.unwrap_or(0.0)
     };
     let calibration = |receiver: &Receiver| {
         let own = rows
@@ -58,16 +57,18 @@ pub(crate) fn calibrations(rows: &[Row]) -> Vec<Calibration<'_>> {
             .map(count)
             .collect();
         sort_rising(&mut counts, |count| count.margin_nats);
-        let (row, trend) = (own.first()?.1, trend(&counts));
+        let row = own.first()?.1;
+        let trend = trend(&counts);
         (counts.len() > 1).then_some(Calibration { row, counts, trend })
     };
-    crate::sweep::radio::in_order(rows)
+    receivers_in_order(rows)
         .into_iter()
         .filter_map(calibration)
         .collect()
 }
 
-/// The likeliest exponential, for Poisson counts.
+/// The maximum-likelihood `[a, b]`, if the false decodes at margin m are Poisson with a mean of
+/// decodes × exp(a + b m).
 fn trend(counts: &[Count]) -> Option<[f64; 2]> {
     let total: f64 = counts.iter().map(|count| count.wrong).sum();
     if total < LEAST_FALSE || counts.iter().filter(|count| count.wrong > 0.0).count() < 2 {
@@ -76,10 +77,8 @@ fn trend(counts: &[Count]) -> Option<[f64; 2]> {
     let expected = |slope: f64, count: &Count| count.decodes * (slope * count.margin_nats).exp();
     let sum = |of: &dyn Fn(&Count) -> f64| counts.iter().map(of).sum::<f64>();
     // At the best slope, the expected false decodes have the same mean margin as those seen.
-    let (seen, mut slopes) = (
-        sum(&|count| count.wrong * count.margin_nats) / total,
-        [-5.0, 5.0],
-    );
+    let seen = sum(&|count| count.wrong * count.margin_nats) / total;
+    let mut slopes = [-5.0, 5.0];
     for _ in 0..40 {
         let slope = f64::midpoint(slopes[0], slopes[1]);
         let mean = sum(&|count| expected(slope, count) * count.margin_nats)
@@ -94,7 +93,7 @@ fn trend(counts: &[Count]) -> Option<[f64; 2]> {
 
 impl Calibration<'_> {
     /// `None` if there was no false decode to draw.
-    pub(crate) fn panel(&self, looks: Looks<'_>) -> Option<Panel> {
+    pub(super) fn panel(&self, palette: &Palette) -> Option<Panel> {
         let point = |count: &Count| Point {
             x: count.margin_nats,
             y: count.wrong / count.decodes,
@@ -124,7 +123,7 @@ impl Calibration<'_> {
             ..Curve::default()
         };
         let measured = Curve {
-            style: looks.of(self.row),
+            style: palette.of(self.row),
             line: self.trend.map(line).unwrap_or_default(),
             points,
             ..Curve::default()
@@ -140,7 +139,7 @@ impl Calibration<'_> {
     }
 }
 
-pub(crate) fn table(all: &[Calibration<'_>]) -> Option<Table> {
+pub(super) fn table(all: &[Calibration<'_>]) -> Option<Table> {
     let mut margins = distinct(
         all.iter()
             .flat_map(|one| &one.counts)

@@ -1,13 +1,21 @@
-//! What an experiment hands back: files on disk, and tables for the terminal.
+//! From finished trials to results: the CSV rows, and the tables and figures drawn from them alone.
+//!
+//! | job | files |
+//! |---|---|
+//! | make, write and read the rows | `results`, `width` |
+//! | decide what is a bound, and which jammer is the worst | `bounds`, `worst` |
+//! | tables | `tables`, `latex`, `clocks` |
+//! | figures | `figures`, `summary`, `space`, `margins` |
 
-pub(super) mod clocks;
-pub(super) mod figures;
+mod bounds;
+mod clocks;
+mod figures;
 mod latex;
-pub(super) mod margins;
-pub(super) mod results;
+mod margins;
+mod results;
 mod space;
 mod summary;
-pub(super) mod tables;
+mod tables;
 mod width;
 mod worst;
 
@@ -16,6 +24,10 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
+
+pub(super) use clocks::add_days;
+pub(super) use figures::Palette;
+pub(super) use results::{Row, read_rows, rows};
 
 use super::{Options, SweepError};
 use crate::io::file::write_atomic;
@@ -30,6 +42,20 @@ pub(crate) struct Report {
 }
 
 impl Report {
+    /// Adds the tables of radio results, and saves their figures under `name`.
+    pub(super) fn add_results(
+        &mut self,
+        rows: &[Row],
+        palette: &Palette,
+        options: &Options,
+        name: &str,
+    ) -> Result<(), SweepError> {
+        self.tables = tables::tables(rows);
+        self.tables
+            .extend(margins::table(&margins::calibrations(rows)));
+        figures::save(rows, palette, options, name, self)
+    }
+
     /// Saves `figure` as STEM.svg and STEM.png.
     pub(crate) fn save_figure(
         &mut self,

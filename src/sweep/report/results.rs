@@ -9,39 +9,32 @@ use rand::rngs::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 
 use super::width::occupied_hz;
+use super::{bounds, inert};
 use crate::channel::Scene;
 use crate::dsp::stats::{sort_rising, to_db};
 use crate::io::records::Records;
 use crate::message::Message;
 use crate::modes::Mode;
-use crate::sweep::SweepError;
 use crate::sweep::error::UNSOUND;
-use crate::sweep::plan::Plan;
-use crate::sweep::plan::axis::AxisName;
-use crate::sweep::plan::series::{SOFTWARE, Series};
-use crate::sweep::radio::distinct;
-use crate::sweep::report::inert;
-use crate::sweep::run::bounds;
-use crate::sweep::run::lane::Lane;
-use crate::sweep::run::receiver::Receiver;
-use crate::sweep::run::score::Outcome;
-use crate::sweep::run::search::Crossing;
+use crate::sweep::plan::{AxisName, Plan, SOFTWARE, Series};
+use crate::sweep::run::{Crossing, Monitor, Outcome, Receiver};
 use crate::sweep::stats::{pooled_rate, rounded};
+use crate::sweep::{SweepError, distinct};
 
 /// The version of the results format.
 const VERSION: u32 = 1;
 /// Every search also gives the level at which this share decodes.
-pub(crate) const SECOND_RATE: f64 = 0.9;
+pub(super) const SECOND_RATE: f64 = 0.9;
 /// The largest magnitude of anything that is plotted.
 const MAX_PLOTTED: f64 = 1e9;
 
 /// Why the trials of a series ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Stop {
-    /// All that were allowed have run.
+pub(super) enum StopReason {
+    /// The limit on trials was reached.
     Trials,
-    /// The threshold is known as well as was asked.
+    /// The threshold's interval is within the requested precision.
     Precision,
     /// No crossing was found. It lies on the easy side of `threshold`, which is then a bound.
     Never,
@@ -56,89 +49,98 @@ pub(crate) struct Row {
     #[serde(with = "inert")]
     pub(crate) case: String,
     pub(crate) receiver: Receiver,
-    pub(crate) axis: Option<AxisName>,
-    pub(crate) value: Option<f64>,
-    pub(crate) trials: u64,
-    pub(crate) frames: u64,
-    pub(crate) decodes: u64,
-    pub(crate) false_decodes: u64,
-    pub(crate) rate: Option<f64>,
-    pub(crate) rate_low: Option<f64>,
-    pub(crate) rate_high: Option<f64>,
+    pub(super) axis: Option<AxisName>,
+    pub(super) value: Option<f64>,
+    pub(super) trials: u64,
+    pub(super) frames: u64,
+    pub(super) decodes: u64,
+    pub(super) false_decodes: u64,
+    pub(super) rate: Option<f64>,
+    pub(super) rate_low: Option<f64>,
+    pub(super) rate_high: Option<f64>,
     other_decodes: u64,
     duplicates: u64,
     unverified: u64,
-    pub(crate) cut_short: u64,
-    pub(crate) snr_db: Option<f64>,
-    pub(crate) average_snr_db: Option<f64>,
+    pub(super) cut_short: u64,
+    pub(super) snr_db: Option<f64>,
+    pub(super) average_snr_db: Option<f64>,
     js_db: Option<f64>,
-    pub(crate) band_hz: Option<f64>,
+    pub(super) band_hz: Option<f64>,
     decodes_per_hz: Option<f64>,
     snr_bias_db: Option<f64>,
     max_snr_error_db: Option<f64>,
     max_start_error_s: Option<f64>,
     max_freq_error_hz: Option<f64>,
-    pub(crate) target_rate: Option<f64>,
-    pub(crate) threshold: Option<f64>,
-    pub(crate) threshold_low: Option<f64>,
-    pub(crate) threshold_high: Option<f64>,
-    pub(crate) curve_width: Option<f64>,
-    pub(crate) stop: Stop,
-    pub(crate) search_easy: Option<f64>,
-    pub(crate) search_hard: Option<f64>,
-    pub(crate) worst_case: bool,
+    pub(super) target_rate: Option<f64>,
+    pub(super) threshold: Option<f64>,
+    pub(super) threshold_low: Option<f64>,
+    pub(super) threshold_high: Option<f64>,
+    pub(super) curve_width: Option<f64>,
+    pub(super) stop: StopReason,
+    pub(super) search_easy: Option<f64>,
+    pub(super) search_hard: Option<f64>,
+    pub(super) worst_case: bool,
     #[serde(with = "inert")]
-    pub(crate) title: String,
+    pub(super) title: String,
     seed: u64,
     version: String,
     format: u32,
     fingerprint: String,
-    pub(crate) scene: String,
-    pub(crate) decode: String,
+    pub(super) scene: String,
+    pub(super) decode: String,
     // The first release wrote none of these.
     #[serde(default)]
-    pub(crate) threshold_90: Option<f64>,
+    pub(super) threshold_90: Option<f64>,
     #[serde(default)]
-    pub(crate) threshold_90_low: Option<f64>,
+    pub(super) threshold_90_low: Option<f64>,
     #[serde(default)]
-    pub(crate) threshold_90_high: Option<f64>,
+    pub(super) threshold_90_high: Option<f64>,
     #[serde(default)]
-    pub(crate) too_few_trials: bool,
+    pub(super) too_few_trials: bool,
     #[serde(default)]
-    pub(crate) forged_decodes: u64,
+    pub(super) forged_decodes: u64,
     #[serde(default)]
-    pub(crate) timeouts: u64,
+    pub(super) timeouts: u64,
     #[serde(default)]
-    pub(crate) program_failures: u64,
+    pub(super) program_failures: u64,
     #[serde(default)]
-    pub(crate) knows_message: bool,
+    pub(super) knows_message: bool,
     #[serde(default)]
-    pub(crate) width_hz: Option<f64>,
+    pub(super) width_hz: Option<f64>,
     #[serde(default)]
-    pub(crate) design: String,
+    pub(super) design: String,
     #[serde(default)]
     unreliable_snrs: u64,
 }
 
 impl Row {
-    pub(crate) fn is_same_series(&self, other: &Self) -> bool {
+    pub(super) fn is_same_series(&self, other: &Self) -> bool {
         self.case == other.case && self.receiver == other.receiver
     }
 
     /// For a search: whether larger values are harder.
-    pub(crate) fn is_harder_upward(&self) -> bool {
+    pub(super) fn is_harder_upward(&self) -> bool {
         self.search_hard > self.search_easy
     }
 
     /// For a bound: whether the truth is above it.
-    pub(crate) fn is_over(&self) -> bool {
-        (self.stop != Stop::Never) == self.is_harder_upward()
+    pub(super) fn is_over(&self) -> bool {
+        (self.stop != StopReason::Never) == self.is_harder_upward()
     }
 
     /// For a search: whether too few decode even at its easy end.
-    pub(crate) fn fails_throughout(&self) -> bool {
-        self.stop == Stop::Never && self.threshold == self.search_easy
+    pub(super) fn fails_throughout(&self) -> bool {
+        self.stop == StopReason::Never && self.threshold == self.search_easy
     }
+}
+
+/// The receivers of `rows`: the built-in ones in their usual order, and then the others in the file's.
+pub(super) fn receivers_in_order<'a>(rows: impl IntoIterator<Item = &'a Row>) -> Vec<&'a Receiver> {
+    let mut receivers = distinct(rows.into_iter().map(|row| &row.receiver));
+    let usual = Receiver::all_built_in();
+    let place = |receiver: &&Receiver| usual.iter().take_while(|own| own != receiver).count();
+    sort_rising(&mut receivers, |receiver| place(receiver) as f64);
+    receivers
 }
 
 /// Measures each mode's width once.
@@ -157,10 +159,11 @@ impl Widths {
     }
 }
 
-pub(crate) fn rows(plan: &Plan, lanes: &[Lane]) -> Vec<Row> {
-    let (mut rows, mut widths) = (Vec::new(), Widths::default());
-    for (series, lane) in plan.series.iter().zip(lanes) {
-        let trials = || lane.outcomes.values().flatten();
+pub(crate) fn rows(plan: &Plan, monitors: &[Monitor]) -> Vec<Row> {
+    let mut rows = Vec::new();
+    let mut widths = Widths::default();
+    for (series, monitor) in plan.series.iter().zip(monitors) {
+        let trials = || monitor.outcomes.values().flatten();
         let mut values = distinct(trials().map(|(value, _)| *value));
         sort_rising(&mut values, |&value| value);
         let first = rows.len();
@@ -174,7 +177,7 @@ pub(crate) fn rows(plan: &Plan, lanes: &[Lane]) -> Vec<Row> {
                 .and_then(|scene| widths.of(&scene));
             rows.push(row);
         }
-        add_threshold(&mut rows[first..], series, lane);
+        add_threshold(&mut rows[first..], series, monitor);
     }
     rows.chunk_by_mut(Row::is_same_series)
         .for_each(bounds::judge);
@@ -185,7 +188,8 @@ fn row(plan: &Plan, series: &Series, value: f64, outcomes: &[&Outcome]) -> Row {
     let scene = series.scene_at(value).unwrap_or(series.scene.clone());
     let total = |of: fn(&Outcome) -> u32| outcomes.iter().map(|o| u64::from(of(o))).sum::<u64>();
     let scenes: Vec<(u32, u32)> = outcomes.iter().map(|o| (o.decodes, o.frames)).collect();
-    let (rate, decodes) = (pooled_rate(&scenes), total(|o| o.decodes));
+    let rate = pooled_rate(&scenes);
+    let decodes = total(|o| o.decodes);
     let errors = |kind: usize| {
         outcomes.iter().flat_map(move |outcome| {
             // An SNR that is marked as unreliable claims nothing.
@@ -234,7 +238,7 @@ fn row(plan: &Plan, series: &Series, value: f64, outcomes: &[&Outcome]) -> Row {
         threshold_low: None,
         threshold_high: None,
         curve_width: None,
-        stop: Stop::Trials,
+        stop: StopReason::Trials,
         search_easy: None,
         search_hard: None,
         worst_case: plan.worst_case,
@@ -244,7 +248,7 @@ fn row(plan: &Plan, series: &Series, value: f64, outcomes: &[&Outcome]) -> Row {
         format: VERSION,
         fingerprint: series.fingerprint.clone(),
         scene: serde_json::to_string(&scene.explicit()).unwrap_or_default(),
-        decode: serde_json::to_string(&series.listening).unwrap_or_default(),
+        decode: serde_json::to_string(&series.overrides).unwrap_or_default(),
         threshold_90: None,
         threshold_90_low: None,
         threshold_90_high: None,
@@ -262,21 +266,25 @@ fn row(plan: &Plan, series: &Series, value: f64, outcomes: &[&Outcome]) -> Row {
     }
 }
 
-fn add_threshold(rows: &mut [Row], series: &Series, lane: &Lane) {
-    let Some((search, target)) = lane.search.as_ref().zip(series.target()) else {
+fn add_threshold(rows: &mut [Row], series: &Series, monitor: &Monitor) {
+    let Some((search, target)) = monitor.search.as_ref().zip(series.target()) else {
         return;
     };
     let kept = |numbers: [f64; 3]| numbers.map(|number| Some(rounded(number, 4)));
-    let (crossing, point) = (search.crossing(), search.point(SECOND_RATE));
+    let crossing = search.crossing();
+    let point = search.point(SECOND_RATE);
     for row in rows {
         row.target_rate = Some(target.rate);
         (row.search_easy, row.search_hard) = (Some(target.easy), Some(target.hard));
         match crossing {
             _ if search.is_screened_out() => {
-                (row.stop, row.threshold) = (Stop::Screened, lane.to_beat.map(|db| rounded(db, 4)));
+                (row.stop, row.threshold) = (
+                    StopReason::Screened,
+                    monitor.worst_plain_db.map(|db| rounded(db, 4)),
+                );
             }
-            Crossing::Never => (row.stop, row.threshold) = (Stop::Never, row.search_easy),
-            Crossing::Always => (row.stop, row.threshold) = (Stop::Always, row.search_hard),
+            Crossing::Never => (row.stop, row.threshold) = (StopReason::Never, row.search_easy),
+            Crossing::Always => (row.stop, row.threshold) = (StopReason::Always, row.search_hard),
             Crossing::Within {
                 level,
                 interval: [low, high],
@@ -290,7 +298,7 @@ fn add_threshold(rows: &mut [Row], series: &Series, lane: &Lane) {
                 ] = point.map_or([None; 3], kept);
                 row.curve_width = Some(rounded(width, 4));
                 if search.is_settled() {
-                    row.stop = Stop::Precision;
+                    row.stop = StopReason::Precision;
                 }
             }
         }
@@ -300,7 +308,8 @@ fn add_threshold(rows: &mut [Row], series: &Series, lane: &Lane) {
 /// The first station's average power over its key-down power, for a fixed sample of messages.
 fn duty_db(scene: &Scene) -> Option<f64> {
     const MESSAGES: u32 = 16;
-    let (station, mut rng) = (scene.stations.first()?, ChaCha8Rng::seed_from_u64(0));
+    let station = scene.stations.first()?;
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
     let duty = |_| {
         let message = Message::random(&mut rng, scene.length_of(station));
         Some(scene.mode_of(station).schedule(&message).ok()?.duty())
@@ -318,11 +327,12 @@ fn band_hz(scene: &Scene) -> Option<f64> {
 }
 
 /// Reads a results file back.
-pub(crate) fn read(path: &Path, text: &str) -> Result<Vec<Row>, SweepError> {
+pub(crate) fn read_rows(path: &Path, text: &str) -> Result<Vec<Row>, SweepError> {
     let damaged = SweepError::in_results(path);
     let records = Records::find(text, &["case", "receiver"])
         .ok_or_else(|| damaged((1, "no header names the columns case and receiver".into())))?;
-    let (mut rows, mut widths) = (Vec::new(), Widths::default());
+    let mut rows = Vec::new();
+    let mut widths = Widths::default();
     for (line, mut row) in records.read::<Row>().map_err(&damaged)? {
         let levels = [
             row.value,

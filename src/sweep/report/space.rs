@@ -1,16 +1,16 @@
 //! The figure of an experiment that compares designs: each of its results against width.
 
-use super::figures::{Looks, RATE_LABEL};
+use super::figures::{Palette, RATE_LABEL};
 use super::results::Row;
-use super::worst::Standings;
+use super::worst::Ranking;
 use crate::dsp::stats::sort_rising;
 use crate::modes::Mode;
 use crate::plot::chart::{Curve, Panel, Point};
 use crate::plot::ruler::Scale;
 use crate::plot::series::Style;
-use crate::sweep::radio::distinct;
+use crate::sweep::distinct;
 
-/// Fewer of the user's own designs than this make no map.
+/// The figure is drawn only for this many of the user's own designs, or more.
 const LEAST_DESIGNS: usize = 4;
 /// Each family's name, and what marks it in a result's design.
 const FAMILIES: [(&str, &str); 4] = [
@@ -21,7 +21,7 @@ const FAMILIES: [(&str, &str); 4] = [
 ];
 
 /// One panel for each kind of worst case, and for each case that is a single rate.
-pub(crate) fn panels(rows: &[Row], looks: Looks<'_>) -> Vec<Panel> {
+pub(super) fn panels(rows: &[Row], palette: &Palette) -> Vec<Panel> {
     let own = rows
         .iter()
         .filter(|row| !row.design.is_empty() && !is_built_in(row));
@@ -29,8 +29,8 @@ pub(crate) fn panels(rows: &[Row], looks: Looks<'_>) -> Vec<Panel> {
         return Vec::new();
     }
     let mut panels = Vec::new();
-    for standings in Standings::all(rows) {
-        let worst = standings.blind();
+    for ranking in Ranking::all(rows) {
+        let worst = ranking.blind();
         let Some((first, axis)) = worst.first().and_then(|row| Some((row, row.axis?))) else {
             continue;
         };
@@ -45,7 +45,7 @@ pub(crate) fn panels(rows: &[Row], looks: Looks<'_>) -> Vec<Panel> {
             "the worst case"
         };
         let level = |row: &Row| Some([row.threshold?, row.threshold_low?, row.threshold_high?]);
-        panels.push(panel([title, axis.label()], &worst, level, looks));
+        panels.push(panel([title, axis.label()], &worst, level, palette));
     }
     let single = || {
         rows.iter()
@@ -55,7 +55,7 @@ pub(crate) fn panels(rows: &[Row], looks: Looks<'_>) -> Vec<Panel> {
         let own: Vec<&Row> = single().filter(|row| row.case == *case).collect();
         let rate =
             |row: &Row| Some([row.rate?, row.rate_low?, row.rate_high?].map(|rate| 100.0 * rate));
-        panels.push(panel([case, RATE_LABEL], &own, rate, looks));
+        panels.push(panel([case, RATE_LABEL], &own, rate, palette));
     }
     panels.retain(|panel| !panel.curves.is_empty());
     panels
@@ -71,10 +71,11 @@ fn panel(
     [title, label]: [&str; 2],
     rows: &[&Row],
     value: fn(&Row) -> Option<[f64; 3]>,
-    looks: Looks<'_>,
+    palette: &Palette,
 ) -> Panel {
     let point = |row: &&Row| {
-        let (x, [y, low, high]) = (row.width_hz?, value(row)?);
+        let x = row.width_hz?;
+        let [y, low, high] = value(row)?;
         let bar = [(x, low), (x, high)];
         Some(Point { x, y, bar })
     };
@@ -96,7 +97,7 @@ fn panel(
         }
     };
     let named = rows.iter().filter(|row| is_built_in(row)).map(|row| Curve {
-        style: looks.of(row),
+        style: palette.of(row),
         points: point(row).into_iter().collect(),
         ..Curve::default()
     });

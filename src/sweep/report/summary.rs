@@ -1,27 +1,27 @@
 //! The figures in which a series is one number: a threshold, a rate, or its false decodes.
 
-use super::figures::{Looks, RATE_LABEL};
-use super::results::{Row, Stop};
-use super::tables::{DOUBT, threshold};
-use super::worst::{Standings, compare, culprit, width};
+use super::figures::{Palette, RATE_LABEL};
+use super::results::{Row, StopReason};
+use super::tables::{FEW_TRIALS_MARK, threshold};
+use super::worst::{Ranking, cause_of, compare, width};
 use crate::dsp::stats::sort_rising;
 use crate::plot::intervals::{Entry, Group, Intervals, Reach};
 use crate::plot::ruler::Scale;
-use crate::sweep::radio::distinct;
+use crate::sweep::distinct;
 use crate::sweep::stats::poisson;
 
 /// Each receiver's worst case, best first, under the sentence that says who won.
-pub(crate) fn worst(rows: &[Row], title: &str, looks: Looks<'_>) -> Intervals {
+pub(super) fn worst(rows: &[Row], title: &str, palette: &Palette) -> Intervals {
     let every_row = rows;
     let group = |opening: &str, mut rows: Vec<&Row>| {
         let verdict = compare(&mut rows, every_row).unwrap_or("this is the worst.".into());
         let named = |row: &&Row| {
-            let (label, entry) = entry(row, looks)?;
+            let (label, entry) = entry(row, palette)?;
             let row_label = format!("{}, {}", row.receiver, width(row));
             let note = format!(
                 "{}: {}",
                 threshold(row).replace('-', "\u{2212}"),
-                culprit(row)
+                cause_of(row)
             );
             Some((
                 label,
@@ -40,8 +40,8 @@ pub(crate) fn worst(rows: &[Row], title: &str, looks: Looks<'_>) -> Intervals {
             entries,
         })
     };
-    let all = Standings::all(rows);
-    let groups = all.iter().flat_map(Standings::contests);
+    let all = Ranking::all(rows);
+    let groups = all.iter().flat_map(Ranking::groups);
     Intervals {
         title: title.into(),
         groups: groups
@@ -52,10 +52,10 @@ pub(crate) fn worst(rows: &[Row], title: &str, looks: Looks<'_>) -> Intervals {
 }
 
 /// Thresholds and single rates, grouped by what they measure.
-pub(crate) fn numbers(rows: &[Row], looks: Looks<'_>) -> Vec<Group> {
+pub(super) fn numbers(rows: &[Row], palette: &Palette) -> Vec<Group> {
     let series = rows.chunk_by(Row::is_same_series).map(|series| &series[0]);
     let entries: Vec<_> = series
-        .filter_map(|row| Some((entry(row, looks)?, scale(row))))
+        .filter_map(|row| Some((entry(row, palette)?, scale(row))))
         .collect();
     let group = |(label, scale): (&String, Scale)| {
         let mut own: Vec<Entry> = (entries.iter().filter(|((own, _), _)| own == label))
@@ -83,15 +83,16 @@ fn gather_rows(entries: &mut [Entry]) {
 
 /// False decodes a trial, if the experiment has a series that looks for nothing else, or saw any.
 /// Where it saw none, the arrow starts at the most that the trials allow.
-pub(crate) fn false_decodes(rows: &[Row], looks: Looks<'_>) -> Option<Group> {
+pub(super) fn false_decodes(rows: &[Row], palette: &Palette) -> Option<Group> {
     let is_the_subject = rows.iter().any(|row| row.frames == 0 && row.axis.is_none());
     let entry = |series: &[Row]| {
         let total = |of: fn(&Row) -> u64| series.iter().map(|row| of(row) as f64).sum::<f64>();
-        let (count, trials) = (total(|row| row.false_decodes), total(|row| row.trials));
+        let count = total(|row| row.false_decodes);
+        let trials = total(|row| row.trials);
         let interval = poisson(count).map(|end| end / trials);
         (is_the_subject || count > 0.0).then(|| Entry {
             row: series[0].case.clone(),
-            style: looks.of(&series[0]),
+            style: palette.of(&series[0]),
             value: if count > 0.0 {
                 count / trials
             } else {
@@ -125,8 +126,8 @@ fn scale(row: &Row) -> Scale {
     }
 }
 
-/// With the label of its axis.
-fn entry(row: &Row, looks: Looks<'_>) -> Option<(String, Entry)> {
+/// A series as one entry, with the label of the axis that it is drawn on.
+fn entry(row: &Row, palette: &Palette) -> Option<(String, Entry)> {
     let (label, value, reach) = match row.axis {
         None => {
             let interval = [100.0 * row.rate_low?, 100.0 * row.rate_high?];
@@ -136,7 +137,7 @@ fn entry(row: &Row, looks: Looks<'_>) -> Option<(String, Entry)> {
                 Reach::Interval(interval),
             )
         }
-        Some(_) if row.stop == Stop::Screened => return None,
+        Some(_) if row.stop == StopReason::Screened => return None,
         Some(axis) => {
             let reach = match row.threshold_low.zip(row.threshold_high) {
                 Some(interval) => Reach::Interval(interval.into()),
@@ -153,10 +154,15 @@ fn entry(row: &Row, looks: Looks<'_>) -> Option<(String, Entry)> {
     };
     let entry = Entry {
         row: row.case.clone(),
-        style: looks.of(row),
+        style: palette.of(row),
         value,
         reach,
-        note: if row.too_few_trials { DOUBT } else { "" }.into(),
+        note: if row.too_few_trials {
+            FEW_TRIALS_MARK
+        } else {
+            ""
+        }
+        .into(),
     };
     Some((label, entry))
 }

@@ -1,17 +1,16 @@
 //! Results as tables for the terminal: a line for each case, and a column for each receiver.
 
-use super::results::{Row, SECOND_RATE, Stop};
-use super::worst::Standings;
+use super::results::{Row, SECOND_RATE, StopReason, receivers_in_order};
+use super::worst::Ranking;
 use crate::dsp::stats::sort_rising;
-use crate::sweep::Table;
-use crate::sweep::plan::axis::AxisName;
-use crate::sweep::radio::distinct;
+use crate::sweep::plan::AxisName;
+use crate::sweep::{Table, distinct};
 
 /// Follows a figure that rests on too few trials.
-pub(crate) const DOUBT: &str = "?";
+pub(super) const FEW_TRIALS_MARK: &str = "?";
 
 /// One table of the rates at fixed values, then those of each kind of threshold, then the worst cases.
-pub(crate) fn tables(rows: &[Row]) -> Vec<Table> {
+pub(super) fn tables(rows: &[Row]) -> Vec<Table> {
     let kind = |row: &Row| row.axis.zip(row.target_rate);
     let mut kinds = distinct(rows.iter().map(kind));
     sort_rising(&mut kinds, |kind| u8::from(kind.is_some()));
@@ -26,7 +25,7 @@ pub(crate) fn tables(rows: &[Row]) -> Vec<Table> {
             None => tables.push(rates(&rows)),
         }
     }
-    tables.extend(Standings::all(rows).iter().map(Standings::table));
+    tables.extend(Ranking::all(rows).iter().map(Ranking::table));
     tables
 }
 
@@ -50,12 +49,12 @@ fn rates(rows: &[&Row]) -> Table {
     Table::new("Frames decoded".into(), lines)
 }
 
-/// Leaves out the choices of jammer that every receiver shrugged off.
-pub(crate) fn telling<'a>(rows: &[&'a Row]) -> Vec<&'a Row> {
-    let searched = rows.iter().filter(|row| row.stop != Stop::Screened);
+/// Leaves out the choices of jammer that were screened out for every receiver.
+pub(super) fn without_harmless<'a>(rows: &[&'a Row]) -> Vec<&'a Row> {
+    let searched = rows.iter().filter(|row| row.stop != StopReason::Screened);
     let is_choice = |case: &String| {
         rows.iter()
-            .any(|row| row.case == *case && row.stop == Stop::Screened)
+            .any(|row| row.case == *case && row.stop == StopReason::Screened)
     };
     let cases = distinct(
         searched
@@ -69,22 +68,28 @@ pub(crate) fn telling<'a>(rows: &[&'a Row]) -> Vec<&'a Row> {
 }
 
 fn thresholds(rows: &[&Row], axis: AxisName, rate: f64) -> Table {
-    let mut lines = grid(&telling(rows), rows, |row| row.case.clone(), threshold);
+    let mut lines = grid(
+        &without_harmless(rows),
+        rows,
+        |row| row.case.clone(),
+        threshold,
+    );
     lines.extend(totals(rows));
     let opening = if axis == AxisName::JsDb {
         "Jamming survived"
     } else {
         "Threshold"
     };
-    let (label, percent) = (axis.label(), (100.0 * rate).round());
+    let label = axis.label();
+    let percent = (100.0 * rate).round();
     let caption = format!("{opening}: {label} at which {percent}% decode, ± its 95% interval");
     let mut table = Table::new(caption, lines);
     if rows.iter().any(|row| row.too_few_trials) {
         table.notes.push(format!(
-            "{DOUBT} marks too few trials: run again with more --trials."
+            "{FEW_TRIALS_MARK} marks too few trials: run again with more --trials."
         ));
     }
-    if rows.iter().any(|row| row.stop == Stop::Screened) {
+    if rows.iter().any(|row| row.stop == StopReason::Screened) {
         let note =
             "A weaker jammer did no harm just past the worst plain case, and was not searched.";
         table.notes.push(note.into());
@@ -115,7 +120,8 @@ fn second_points(rows: &[&Row]) -> Option<Table> {
 }
 
 fn estimate(level: Option<f64>, low: Option<f64>, high: Option<f64>) -> Option<String> {
-    let (level, half) = (level?, (high? - low?) / 2.0);
+    let level = level?;
+    let half = (high? - low?) / 2.0;
     let places = match half {
         ..0.01 => 3,
         ..0.1 => 2,
@@ -124,20 +130,20 @@ fn estimate(level: Option<f64>, low: Option<f64>, high: Option<f64>) -> Option<S
     Some(format!("{level:+.places$} ±{half:.places$}"))
 }
 
-pub(crate) fn threshold(row: &Row) -> String {
+pub(super) fn threshold(row: &Row) -> String {
     let bound = || {
         let level = row.threshold.unwrap_or(f64::NAN);
         let scale = if level.abs() < 1.0 { 1000.0 } else { 10.0 };
         // Rounding must not make a bound claim more.
         match row.is_over() {
-            _ if row.stop == Stop::Screened => "weaker".into(),
+            _ if row.stop == StopReason::Screened => "weaker".into(),
             true => format!("over {:+}", (level * scale + 1e-6).floor() / scale),
             false => format!("under {:+}", (level * scale - 1e-6).ceil() / scale + 0.0),
         }
     };
     let text = estimate(row.threshold, row.threshold_low, row.threshold_high).unwrap_or_else(bound);
     if row.too_few_trials {
-        format!("{text} {DOUBT}")
+        format!("{text} {FEW_TRIALS_MARK}")
     } else {
         text
     }
@@ -178,7 +184,7 @@ fn totals(rows: &[&Row]) -> Vec<Vec<String>> {
         ("(trials timed out)", |row| row.timeouts),
         ("(program failures)", |row| row.program_failures),
         ("(weaker jammers)", |row| {
-            (row.stop == Stop::Screened).into()
+            (row.stop == StopReason::Screened).into()
         }),
     ];
     let seen = rare
@@ -190,7 +196,7 @@ fn totals(rows: &[&Row]) -> Vec<Vec<String>> {
 
 /// A label, then a cell made from each receiver's own rows.
 fn line(label: &str, rows: &[&Row], cell: impl Fn(&[&Row]) -> Option<String>) -> Vec<String> {
-    let cells = crate::sweep::radio::in_order(rows.iter().copied())
+    let cells = receivers_in_order(rows.iter().copied())
         .into_iter()
         .map(|receiver| {
             let own: Vec<&Row> = rows

@@ -11,11 +11,12 @@ use crate::message::{FrameLength, Message};
 use crate::modes::Mode;
 
 /// The band that holds 99% of the power, for a fixed sample of messages.
-pub(crate) fn occupied_hz(mode: Mode) -> f64 {
+pub(super) fn occupied_hz(mode: Mode) -> f64 {
     const RATE_HZ: f64 = 2000.0;
     const BINS: usize = 1 << 18;
     const MESSAGES: u32 = 4;
-    let (mut rng, mut powers) = (ChaCha8Rng::seed_from_u64(0), vec![0.0; BINS]);
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
+    let mut powers = vec![0.0; BINS];
     let messages = (0..MESSAGES).map(|_| Message::random(&mut rng, FrameLength::Short));
     for schedule in messages.filter_map(|message| mode.schedule(&message).ok()) {
         // Half the rate puts the centre in the middle bin.

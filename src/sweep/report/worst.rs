@@ -1,48 +1,47 @@
 //! Each receiver's worst case, and who won.
 
-use super::results::{Row, Stop};
+use super::results::{Row, StopReason, receivers_in_order};
 use super::tables::threshold;
 use crate::dsp::stats::sort_falling;
 use crate::modes::Mode;
-use crate::sweep::Table;
-use crate::sweep::radio::distinct;
-use crate::sweep::run::receiver::Receiver;
+use crate::sweep::run::Receiver;
+use crate::sweep::{Table, distinct};
 
 /// One receiver's worst series, as its first row.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Worst<'a> {
+pub(super) struct WorstCase<'a> {
     /// Over the jammers that do not know the message.
-    pub(crate) blind: Option<&'a Row>,
+    pub(super) blind: Option<&'a Row>,
     /// Over all of them, if any knows it.
-    pub(crate) informed: Option<&'a Row>,
-    pub(crate) any: &'a Row,
+    pub(super) informed: Option<&'a Row>,
+    pub(super) any: &'a Row,
 }
 
-/// How much a series withstood: larger is better.
-fn strength(row: &Row) -> f64 {
+/// The threshold, signed so that a larger value means that the receiver withstood more.
+fn tolerance(row: &Row) -> f64 {
     row.threshold.unwrap_or(0.0) * if row.is_harder_upward() { 1.0 } else { -1.0 }
 }
 
 fn worst_of<'a>(rows: impl Iterator<Item = &'a Row>) -> Option<&'a Row> {
-    let searched = rows.filter(|row| row.threshold.is_some() && row.stop != Stop::Screened);
-    searched.min_by(|a, b| strength(a).total_cmp(&strength(b)))
+    let searched = rows.filter(|row| row.threshold.is_some() && row.stop != StopReason::Screened);
+    searched.min_by(|a, b| tolerance(a).total_cmp(&tolerance(b)))
 }
 
 /// The worst cases of one kind of threshold, in the order of the receivers.
-pub(crate) struct Standings<'a>(Vec<Worst<'a>>, &'a [Row]);
+pub(super) struct Ranking<'a>(Vec<WorstCase<'a>>, &'a [Row]);
 
-impl<'a> Standings<'a> {
+impl<'a> Ranking<'a> {
     /// One for each kind of threshold, if the experiment asks for worst cases.
-    pub(crate) fn all(rows: &'a [Row]) -> Vec<Self> {
+    pub(super) fn all(rows: &'a [Row]) -> Vec<Self> {
         let kind = |row: &Row| row.axis.zip(row.target_rate).filter(|_| row.worst_case);
-        let receivers = crate::sweep::radio::in_order(rows);
-        let standings = |wanted| {
+        let receivers = receivers_in_order(rows);
+        let ranking = |wanted| {
             let worst = |&receiver| {
                 let own = || {
                     rows.iter()
                         .filter(|row| kind(row) == Some(wanted) && &row.receiver == receiver)
                 };
-                Some(Worst {
+                Some(WorstCase {
                     blind: worst_of(own().filter(|row| !row.knows_message)),
                     informed: worst_of(own()).filter(|_| own().any(|row| row.knows_message)),
                     any: worst_of(own())?,
@@ -53,12 +52,12 @@ impl<'a> Standings<'a> {
         let kinds = distinct(rows.iter().filter_map(kind));
         kinds
             .into_iter()
-            .map(standings)
+            .map(ranking)
             .filter(|s| !s.0.is_empty())
             .collect()
     }
 
-    pub(crate) fn blind(&self) -> Vec<&'a Row> {
+    pub(super) fn blind(&self) -> Vec<&'a Row> {
         self.0.iter().filter_map(|worst| worst.blind).collect()
     }
 
@@ -66,7 +65,7 @@ impl<'a> Standings<'a> {
         self.0.iter().filter_map(|worst| worst.informed).collect()
     }
 
-    pub(crate) fn table(&self) -> Table {
+    pub(super) fn table(&self) -> Table {
         let has_informed = !self.informed().is_empty();
         let mut heading = vec!["", "width", "worst case", "from"];
         heading.extend(
@@ -76,10 +75,10 @@ impl<'a> Standings<'a> {
         );
         let cells = |row: Option<&Row>| {
             row.map_or(["-".into(), "-".into()], |row| {
-                [threshold(row), culprit(row)]
+                [threshold(row), cause_of(row)]
             })
         };
-        let line = |worst: &Worst| {
+        let line = |worst: &WorstCase| {
             let mut line = vec![worst.any.receiver.to_string(), width(worst.any)];
             line.extend(cells(worst.blind));
             line.extend(cells(worst.informed).into_iter().filter(|_| has_informed));
@@ -95,7 +94,7 @@ impl<'a> Standings<'a> {
     }
 
     /// The words that open a verdict, and the worst cases that it compares.
-    pub(crate) fn contests(&self) -> [(&'static str, Vec<&'a Row>); 2] {
+    pub(super) fn groups(&self) -> [(&'static str, Vec<&'a Row>); 2] {
         let informed = self.informed();
         let opening = match informed.is_empty() {
             true => "Over these cases,",
@@ -111,12 +110,12 @@ impl<'a> Standings<'a> {
         let verdict = |(opening, mut rows): (&str, Vec<&Row>)| {
             Some(format!("{opening} {}", compare(&mut rows, self.1)?))
         };
-        self.contests().into_iter().filter_map(verdict).collect()
+        self.groups().into_iter().filter_map(verdict).collect()
     }
 }
 
-/// The case, unless the receiver failed before any of them could matter.
-pub(crate) fn culprit(row: &Row) -> String {
+/// The case that gave a worst threshold, or why the receiver fails whatever the case.
+pub(super) fn cause_of(row: &Row) -> String {
     match row.fails_throughout() {
         true if row.program_failures + row.timeouts > 0 => "its program fails".into(),
         true => "it fails at every level".into(),
@@ -124,7 +123,7 @@ pub(crate) fn culprit(row: &Row) -> String {
     }
 }
 
-pub(crate) fn width(row: &Row) -> String {
+pub(super) fn width(row: &Row) -> String {
     match row.width_hz {
         Some(width_hz @ ..10.0) => format!("{width_hz:.1} Hz"),
         Some(width_hz) => format!("{width_hz:.0} Hz"),
@@ -133,24 +132,25 @@ pub(crate) fn width(row: &Row) -> String {
 }
 
 /// Sorts the best first, and says who won, if there are two to compare. `all` is every row.
-pub(crate) fn compare(rows: &mut [&Row], all: &[Row]) -> Option<String> {
-    sort_falling(rows, |row| strength(row));
+pub(super) fn compare(rows: &mut [&Row], all: &[Row]) -> Option<String> {
+    sort_falling(rows, |row| tolerance(row));
     let [best, next, ..] = rows[..] else {
         return None;
     };
-    let (winner, loser) = (&best.receiver, &next.receiver);
+    let winner = &best.receiver;
+    let loser = &next.receiver;
     if rows
         .iter()
-        .any(|row| row.too_few_trials && row.stop != Stop::Never)
+        .any(|row| row.too_few_trials && row.stop != StopReason::Never)
     {
         return Some("there are too few trials to say who wins.".into());
     }
-    if best.stop == Stop::Never || next.stop == Stop::Always {
+    if best.stop == StopReason::Never || next.stop == StopReason::Always {
         return Some(format!(
             "the searched range cannot part {winner} from {loser}."
         ));
     }
-    let (is_clear, amount, cost) = lead(best, next);
+    let (is_clear, amount, cost) = advantage(best, next);
     let was_faced = |case: &String| {
         all.iter()
             .any(|row| row.receiver == *winner && row.case == *case)
@@ -167,7 +167,7 @@ pub(crate) fn compare(rows: &mut [&Row], all: &[Row]) -> Option<String> {
         .iter()
         .find(|row| row.receiver == Receiver::of(Mode::Wspr))
     {
-        let (_, amount, cost) = lead(best, baseline);
+        let (_, amount, cost) = advantage(best, baseline);
         text += &format!(", and it leads wspr by {amount}{cost}");
     }
     if let Some(Row { case, receiver, .. }) = unfaced {
@@ -177,17 +177,15 @@ pub(crate) fn compare(rows: &mut [&Row], all: &[Row]) -> Option<String> {
 }
 
 /// Whether `best` is ahead by more than the two intervals allow, by how much, and at what width.
-fn lead(best: &Row, other: &Row) -> (bool, String, String) {
+fn advantage(best: &Row, other: &Row) -> (bool, String, String) {
     let half =
         |row: &Row| (row.threshold_high.zip(row.threshold_low)).map_or(0.0, |(a, b)| (a - b) / 2.0);
-    let (lead, doubt) = (
-        strength(best) - strength(other),
-        half(best).hypot(half(other)),
-    );
+    let advantage = tolerance(best) - tolerance(other);
+    let half_interval = half(best).hypot(half(other));
     let unit = best.axis.map_or("", |axis| axis.unit());
-    let amount = match best.stop == Stop::Always || other.stop == Stop::Never {
-        true => format!("at least {:.1}{unit}", (lead - doubt).max(0.0)),
-        false => format!("{lead:.1} ±{doubt:.1}{unit}"),
+    let amount = match best.stop == StopReason::Always || other.stop == StopReason::Never {
+        true => format!("at least {:.1}{unit}", (advantage - half_interval).max(0.0)),
+        false => format!("{advantage:.1} ±{half_interval:.1}{unit}"),
     };
     let cost = match best
         .width_hz
@@ -198,5 +196,5 @@ fn lead(best: &Row, other: &Row) -> (bool, String, String) {
         Some(ratio @ ..0.67) => format!(" at 1/{:.0} of the width", ratio.recip()),
         _ => String::new(),
     };
-    (lead > doubt, amount, cost)
+    (advantage > half_interval, amount, cost)
 }

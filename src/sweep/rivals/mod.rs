@@ -1,6 +1,9 @@
-//! An outside mode: a command that writes one frame as audio, and a command that decodes audio.
+//! Outside programs in a trial.
+//!
+//! A [`Rival`] is another program's mode: a command that writes one frame as audio, and a command
+//! that decodes audio. `wsprd` decodes our own WSPR frames, and `program` runs any of these.
 
-pub(super) mod program;
+mod program;
 pub(super) mod wsprd;
 
 use std::collections::BTreeMap;
@@ -13,12 +16,15 @@ use rand::rngs::ChaCha8Rng;
 use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
+pub(super) use program::ProgramError;
+pub(crate) use program::stop_programs;
+
 use crate::channel::{Outside, SceneError};
 use crate::io::recording::read_audio;
 use crate::io::toml_file::TomlFile;
 use crate::message::{FrameLength, Message};
 use crate::modes::{DEFAULT_CENTRE_HZ, FRAME_S};
-use program::{Bench, Lost};
+use program::WorkDir;
 
 const MAX_PERIOD_S: f64 = 1800.0;
 const ENCODED_NAME: &str = "frame.wav";
@@ -144,18 +150,23 @@ impl Rival {
     }
 
     /// The noise-free audio of one frame.
-    pub(super) fn encode(&self, message: &Message, timeout: Duration) -> Result<Vec<f32>, Lost> {
-        let (bench, text) = (Bench::new()?, self.text(message));
+    pub(super) fn encode(
+        &self,
+        message: &Message,
+        timeout: Duration,
+    ) -> Result<Vec<f32>, ProgramError> {
+        let work_dir = WorkDir::new()?;
+        let text = self.text(message);
         let filled = |word: &String| {
             word.replace("{wav}", ENCODED_NAME)
                 .replace("{message}", &text)
         };
-        let run = bench.run(&self.encode.iter().map(filled).collect::<Vec<_>>(), timeout)?;
-        let broken = |problem: String| Lost::Broken(format!("its encoder {problem}"));
+        let run = work_dir.run(&self.encode.iter().map(filled).collect::<Vec<_>>(), timeout)?;
+        let broken = |problem: String| ProgramError::Broken(format!("its encoder {problem}"));
         if let Some(failure) = run.failure {
             return Err(broken(failure));
         }
-        let [wav] = &wavs(bench.folder())[..] else {
+        let [wav] = &wavs(work_dir.folder())[..] else {
             return Err(broken(
                 "must write one WAV file, as {wav} or in its folder".into(),
             ));
@@ -171,15 +182,15 @@ impl Rival {
         audio: &[f32],
         even_minute_s: f64,
         timeout: Duration,
-    ) -> Result<(Vec<String>, Option<String>), Lost> {
-        let bench = Bench::new()?;
-        let wav = bench.write_slot(audio, even_minute_s, self.period_s)?;
+    ) -> Result<(Vec<String>, Option<String>), ProgramError> {
+        let work_dir = WorkDir::new()?;
+        let wav = work_dir.write_slot(audio, even_minute_s, self.period_s)?;
         let words: Vec<String> = self
             .decode
             .iter()
             .map(|word| word.replace("{wav}", wav))
             .collect();
-        let run = bench.run(&words, timeout)?;
+        let run = work_dir.run(&words, timeout)?;
         Ok((self.decodes(&run.output), run.failure))
     }
 
@@ -241,7 +252,8 @@ mod tests {
 
     #[test]
     fn a_rival_is_never_sent_a_call_that_begins_with_q() {
-        let (q65, mut rng) = (&built_in()["q65"], ChaCha8Rng::seed_from_u64(1));
+        let q65 = &built_in()["q65"];
+        let mut rng = ChaCha8Rng::seed_from_u64(1);
         let messages = (0..500).map(|_| Message::random(&mut rng, FrameLength::Short));
         let messages: Vec<Message> = messages.collect();
         assert!(messages.iter().any(|m| m.to_string().starts_with('Q')));

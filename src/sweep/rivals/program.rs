@@ -25,14 +25,14 @@ static RUNNING: Mutex<Vec<u32>> = Mutex::new(Vec::new());
 
 /// Why a program gave no answer.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Lost {
+pub(crate) enum ProgramError {
     /// It was stopped, which costs one trial.
     TimedOut,
-    /// No later trial would fare better.
+    /// It cannot work in any trial, so the sweep ends.
     Broken(String),
 }
 
-impl From<io::Error> for Lost {
+impl From<io::Error> for ProgramError {
     fn from(cause: io::Error) -> Self {
         Self::Broken(cause.to_string())
     }
@@ -41,7 +41,7 @@ impl From<io::Error> for Lost {
 /// A program that ended by itself.
 pub(crate) struct Run {
     pub(crate) output: String,
-    /// Unless it ended with success: how, and its last complaint.
+    /// If it failed, its exit status and the last line of its standard error.
     pub(crate) failure: Option<String>,
 }
 
@@ -65,9 +65,9 @@ pub(crate) fn find(name: &Path) -> Option<(PathBuf, String)> {
 }
 
 /// A folder for one run, which is removed afterwards.
-pub(crate) struct Bench(TempDir);
+pub(super) struct WorkDir(TempDir);
 
-impl Bench {
+impl WorkDir {
     pub(crate) fn new() -> io::Result<Self> {
         tempfile::tempdir().map(Self)
     }
@@ -77,7 +77,7 @@ impl Bench {
     }
 
     /// Writes `period_s` of `audio` from `from_s`, and returns the file's name.
-    pub(crate) fn write_slot(
+    pub(super) fn write_slot(
         &self,
         audio: &[f32],
         from_s: f64,
@@ -94,7 +94,7 @@ impl Bench {
     }
 
     /// `words` are the program and its arguments.
-    pub(crate) fn run(&self, words: &[String], timeout: Duration) -> Result<Run, Lost> {
+    pub(crate) fn run(&self, words: &[String], timeout: Duration) -> Result<Run, ProgramError> {
         // Files, unlike pipes, cannot block the program or be held open by one that it started.
         let logs = [self.folder().join(".stdout"), self.folder().join(".stderr")];
         let mut command = Command::new(&words[0]);
@@ -104,8 +104,8 @@ impl Bench {
             .stderr(File::create(&logs[1])?);
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
-        let mut child = Running::start(&mut command)
-            .map_err(|cause| Lost::Broken(format!("cannot run {}: {cause}", words[0])))?;
+        let mut child = ChildGuard::start(&mut command)
+            .map_err(|cause| ProgramError::Broken(format!("cannot run {}: {cause}", words[0])))?;
         let status = child.wait(timeout, &logs)?;
         drop(child);
         let failure = |complaints: String| {
@@ -136,13 +136,13 @@ fn read_log(path: &Path) -> io::Result<String> {
 }
 
 /// A program that is stopped, with all that it started, when this is dropped.
-struct Running(Child);
+struct ChildGuard(Child);
 
 fn running() -> MutexGuard<'static, Vec<u32>> {
     RUNNING.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Running {
+impl ChildGuard {
     fn start(command: &mut Command) -> io::Result<Self> {
         let mut groups = running();
         let child = command.spawn()?;
@@ -150,23 +150,23 @@ impl Running {
         Ok(Self(child))
     }
 
-    fn wait(&mut self, timeout: Duration, logs: &[PathBuf]) -> Result<ExitStatus, Lost> {
+    fn wait(&mut self, timeout: Duration, logs: &[PathBuf]) -> Result<ExitStatus, ProgramError> {
         let began = Instant::now();
         let is_flooded = |log: &PathBuf| log.metadata().is_ok_and(|m| m.len() > MAX_OUTPUT_BYTES);
         loop {
             if let Some(status) = self.0.try_wait()? {
                 return Ok(status);
             } else if began.elapsed() > timeout || logs.iter().any(is_flooded) {
-                return Err(Lost::TimedOut);
+                return Err(ProgramError::TimedOut);
             }
             thread::sleep(POLL);
         }
     }
 }
 
-impl Drop for Running {
+impl Drop for ChildGuard {
     fn drop(&mut self) {
-        // This waits for ever once the run is interrupted, so a killed program is never scored.
+        // After Ctrl-C, `stop_programs` keeps this lock, so a program that it killed is never scored.
         running().retain(|&group| group != self.0.id());
         kill_group(self.0.id());
         // Both fail only if it has ended already.

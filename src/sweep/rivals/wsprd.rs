@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::program::{self, Bench, Lost};
+use super::program::{self, ProgramError, WorkDir};
 use crate::design::wspr::{SLOT_S, START_S};
 use crate::message::{FrameLength, Message};
 use crate::modes::{Mode, Spot};
@@ -10,8 +10,9 @@ use crate::modes::{Mode, Spot};
 const PROGRAM: &str = "wsprd";
 const DEEP_FLAGS: [&str; 3] = ["-d", "-o", "4"];
 
+/// What one run of `wsprd` printed.
 #[derive(Debug, Default)]
-pub(crate) struct Heard {
+pub(crate) struct Decodes {
     pub(crate) spots: Vec<Spot>,
     /// The lines whose message is not valid.
     pub(crate) invalid: Vec<String>,
@@ -28,30 +29,30 @@ pub(crate) fn receive(
     even_minute_s: f64,
     deep: bool,
     timeout: Duration,
-) -> Result<Heard, Lost> {
-    let bench = Bench::new()?;
-    let wav = bench.write_slot(audio, even_minute_s, SLOT_S)?;
+) -> Result<Decodes, ProgramError> {
+    let work_dir = WorkDir::new()?;
+    let wav = work_dir.write_slot(audio, even_minute_s, SLOT_S)?;
     let flags = if deep { &DEEP_FLAGS[..] } else { &[] };
     let words = [&[PROGRAM], flags, &[wav]].concat();
-    let run = bench.run(
+    let run = work_dir.run(
         &words.into_iter().map(String::from).collect::<Vec<_>>(),
         timeout,
     )?;
-    let mut heard = Heard::default();
+    let mut decodes = Decodes::default();
     let Some((lines, _)) = run.output.split_once("<DecodeFinished>") else {
-        heard.failure = run.failure.or(Some("did not finish".into()));
-        return Ok(heard);
+        decodes.failure = run.failure.or(Some("did not finish".into()));
+        return Ok(decodes);
     };
     for line in lines.lines().filter(|line| !line.trim().is_empty()) {
         match spot(line) {
-            Some(spot) => heard.spots.push(Spot {
+            Some(spot) => decodes.spots.push(Spot {
                 start_s: spot.start_s + even_minute_s,
                 ..spot
             }),
-            None => heard.invalid.push(line.trim().to_owned()),
+            None => decodes.invalid.push(line.trim().to_owned()),
         }
     }
-    Ok(heard)
+    Ok(decodes)
 }
 
 fn spot(line: &str) -> Option<Spot> {
@@ -77,10 +78,10 @@ mod tests {
 
     #[test]
     fn a_line_becomes_a_spot_only_if_its_message_is_valid() {
-        let heard = spot("0000  -9  1.5   0.001446 -1  ND6P DM04 30 ").unwrap();
-        assert_eq!(heard.message.to_string(), "ND6P DM04 30");
+        let parsed = spot("0000  -9  1.5   0.001446 -1  ND6P DM04 30 ").unwrap();
+        assert_eq!(parsed.message.to_string(), "ND6P DM04 30");
         assert_eq!(
-            [heard.snr_db, heard.start_s, heard.freq_hz.round()],
+            [parsed.snr_db, parsed.start_s, parsed.freq_hz.round()],
             [-9.0, 2.5, 1446.0]
         );
         assert_eq!(spot("0000 -30  0.1   0.001500  0  <...> FN42AX 37"), None);

@@ -13,8 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::score::Outcome;
 use crate::io::file::read_bytes;
-use crate::sweep::plan::Plan;
-use crate::sweep::plan::series::Series;
+use crate::sweep::plan::{Plan, Series};
 use crate::sweep::stats::rounded;
 use crate::sweep::{Options, Progress, SweepError};
 
@@ -58,14 +57,16 @@ impl Journal {
         options: &Options,
         progress: &dyn Progress,
     ) -> Result<Self, SweepError> {
-        let (prefix, choices) = (format!("{}.trials", plan.name), &options.radio);
+        let prefix = format!("{}.trials", plan.name);
+        let choices = &options.radio;
         let shard = (choices.shard).map(|shard| format!("-{}-of-{}", shard.number, shard.count));
         let path = (options.out).join(format!("{prefix}{}{EXTENSION}", shard.unwrap_or_default()));
         let output = match choices.merge {
             Some(_) => None,
             None => Some(Output::open(path)?),
         };
-        let (mut known, mut foreign) = (HashMap::new(), 0);
+        let mut known = HashMap::new();
+        let mut foreign = 0;
         for folder in [&options.out]
             .into_iter()
             .chain(choices.merge.iter().flatten())
@@ -105,7 +106,7 @@ impl Journal {
         self.known.remove(&key(&series.fingerprint, value, trial))
     }
 
-    pub(crate) fn record(
+    pub(super) fn record(
         &mut self,
         series: &Series,
         (value, trial): (f64, u32),

@@ -1,36 +1,44 @@
 //! Runs a plan's trials on many threads, with results that do not depend on how many.
+//!
+//! `trial` renders one scene, passes it through a `receiver`, and has `score` count the errors.
+//! A `monitor` for each series picks its next trial, by a list or a `search`, and says when to stop.
+//! The `journal` stores every outcome.
 
-pub(super) mod bounds;
-pub(super) mod journal;
-pub(super) mod lane;
-pub(super) mod receiver;
-pub(super) mod score;
-pub(super) mod search;
-pub(super) mod trial;
+mod journal;
+mod monitor;
+mod receiver;
+mod score;
+mod search;
+mod trial;
 
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Instant;
 
-use super::plan::Plan;
-use super::plan::axis::AxisName;
-use super::plan::series::Series;
+pub(super) use journal::Journal;
+pub(super) use monitor::Monitor;
+pub(crate) use monitor::Shard;
+pub(super) use receiver::{DecodeOverrides, LONG, Receiver, flags as decode_flags};
+pub(super) use score::Outcome;
+pub(super) use search::{Crossing, MIN_TRIALS, Target, curve};
+pub(super) use trial::render as render_trial;
+
+use super::plan::{AxisName, Plan, Series};
 use crate::channel::MAX_DURATION_S;
 use crate::sweep::{Options, Progress, SweepError};
-use journal::Journal;
-use lane::{Lane, Shard, Task};
-use score::Outcome;
-use search::Crossing;
+use monitor::Task;
 
-/// Scenes longer than this share the memory of one of the longest, about 1.2 GB.
+/// Scenes longer than this run on fewer threads, so that together they need no more memory than
+/// the longest possible scene, about 1.2 GB.
 const LONG_SCENE_S: f64 = 600.0;
 
-/// What the threads share.
-struct Board<'a> {
+/// Hands the trials of all series to the threads, and takes in their outcomes.
+struct Scheduler<'a> {
     series: &'a [&'a Series],
-    lanes: Vec<Lane>,
+    monitors: Vec<Monitor>,
     journal: &'a mut Journal,
-    /// The lane to ask first. Taking them in turn keeps the time estimate honest.
+    /// The monitor to ask first. Taking them in turn mixes quick trials with slow ones, which
+    /// steadies the estimate of the time left.
     turn: usize,
     running: usize,
     /// Trials found in the journal, which took no time.
@@ -40,18 +48,19 @@ struct Board<'a> {
     warned: Vec<String>,
 }
 
-impl Board<'_> {
+impl Scheduler<'_> {
     /// A trial that is ready to run and not in the journal.
     fn next(&mut self) -> Option<(usize, Task)> {
-        for step in 0..self.lanes.len() {
-            let index = (self.turn + step) % self.lanes.len();
-            let (lane, series) = (&mut self.lanes[index], self.series[index]);
-            while let Some(task) = lane.next() {
+        for step in 0..self.monitors.len() {
+            let index = (self.turn + step) % self.monitors.len();
+            let monitor = &mut self.monitors[index];
+            let series = self.series[index];
+            while let Some(task) = monitor.next() {
                 let Some(outcome) = self.journal.take(series, task.0, task.1) else {
                     self.turn = index + 1;
                     return Some((index, task));
                 };
-                lane.finish(task, outcome, series.trials);
+                monitor.finish(task, outcome, series.trials);
                 self.stored += 1;
             }
         }
@@ -60,7 +69,8 @@ impl Board<'_> {
 
     /// A broken program should not go unnoticed until the end of a long run.
     fn warn_once(&mut self, series: &Series, outcome: &Outcome, progress: &dyn Progress) {
-        let (receiver, limit_s) = (&series.receiver, series.timeout.as_secs_f64());
+        let receiver = &series.receiver;
+        let limit_s = series.timeout.as_secs_f64();
         let hung =
             format!("{receiver} was stopped, at timeout_s = {limit_s} or for endless output");
         let (kind, text) = match &outcome.failure {
@@ -75,12 +85,12 @@ impl Board<'_> {
     }
 
     fn report(&self, progress: &dyn Progress) {
-        let sum = |of: fn(&Lane) -> u64| self.lanes.iter().map(of).sum::<u64>() - self.stored;
-        progress.advance(sum(|lane| lane.done), sum(|lane| lane.expected));
+        let sum = |of: fn(&Monitor) -> u64| self.monitors.iter().map(of).sum::<u64>() - self.stored;
+        progress.advance(sum(|monitor| monitor.done), sum(|monitor| monitor.expected));
     }
 }
 
-/// Returns a lane for each series of the plan.
+/// Returns a monitor for each series of the plan.
 ///
 /// In a search for the worst J/S, the plain cases go first. Each choice of a `vary` table is then
 /// screened against the worst of them, so every shard needs all of those.
@@ -89,24 +99,31 @@ pub(super) fn run(
     mut journal: Journal,
     options: &Options,
     progress: &dyn Progress,
-) -> Result<Vec<Lane>, SweepError> {
+) -> Result<Vec<Monitor>, SweepError> {
     let is_screened = |series: &Series| plan.worst_case && series.is_choice() && seeks_js(series);
     let (choices, plain): (Vec<&Series>, Vec<&Series>) =
         plan.series.iter().partition(|s| is_screened(s));
-    let (shard, mut units) = (options.radio.shard.unwrap_or(Shard::WHOLE), 0);
+    let shard = options.radio.shard.unwrap_or(Shard::WHOLE);
+    let mut units = 0;
     let first_shard = if choices.is_empty() {
         shard
     } else {
         Shard::WHOLE
     };
-    let lanes = plain
+    let monitors = plain
         .iter()
-        .map(|series| Lane::new(series, None, first_shard, &mut units));
-    let first = run_lanes(&plain, lanes.collect(), &mut journal, options, progress)?;
-    let lane =
-        |choice: &&Series| Lane::new(choice, to_beat(choice, &plain, &first), shard, &mut units);
-    let lanes = choices.iter().map(lane).collect();
-    let second = run_lanes(&choices, lanes, &mut journal, options, progress)?;
+        .map(|series| Monitor::new(series, None, first_shard, &mut units));
+    let first = run_series(&plain, monitors.collect(), &mut journal, options, progress)?;
+    let monitor = |choice: &&Series| {
+        Monitor::new(
+            choice,
+            worst_plain_db(choice, &plain, &first),
+            shard,
+            &mut units,
+        )
+    };
+    let monitors = choices.iter().map(monitor).collect();
+    let second = run_series(&choices, monitors, &mut journal, options, progress)?;
     let mut both = [first.into_iter(), second.into_iter()];
     Ok((plan
         .series
@@ -123,34 +140,39 @@ fn seeks_js(series: &Series) -> bool {
             .is_some_and(|a| a.name == AxisName::JsDb)
 }
 
-/// The lowest J/S that the receiver of `choice` withstood, from jammers that know no more than it.
-fn to_beat(choice: &Series, plain: &[&Series], lanes: &[Lane]) -> Option<f64> {
-    let level = |(series, lane): (&&Series, &Lane)| {
+/// The lowest J/S threshold of the plain cases with the receiver of `choice`. Jammers that know the
+/// message count only if that of `choice` does too.
+fn worst_plain_db(choice: &Series, plain: &[&Series], monitors: &[Monitor]) -> Option<f64> {
+    let level = |(series, monitor): (&&Series, &Monitor)| {
         let target = series.target().filter(|_| seeks_js(series))?;
         let is_peer = series.receiver == choice.receiver
             && (choice.knows_message() || !series.knows_message())
             && choice.target().is_some_and(|own| own.rate == target.rate);
-        match lane.search.as_ref().filter(|_| is_peer)?.crossing() {
+        match monitor.search.as_ref().filter(|_| is_peer)?.crossing() {
             Crossing::Within { level, .. } => Some(level.max(target.easy)),
             Crossing::Never => Some(target.easy),
             Crossing::Always => None,
         }
     };
-    let worst = plain.iter().zip(lanes).filter_map(level).reduce(f64::min);
-    // Trials at the end of its own range would show nothing of a level beyond that.
+    let worst = plain
+        .iter()
+        .zip(monitors)
+        .filter_map(level)
+        .reduce(f64::min);
+    // A level beyond the choice's own range cannot be tried, so it is then not screened.
     worst.filter(|&level| choice.target().is_some_and(|own| level < own.hard))
 }
 
-fn run_lanes(
+fn run_series(
     series: &[&Series],
-    lanes: Vec<Lane>,
+    monitors: Vec<Monitor>,
     journal: &mut Journal,
     options: &Options,
     progress: &dyn Progress,
-) -> Result<Vec<Lane>, SweepError> {
-    let mut board = Board {
+) -> Result<Vec<Monitor>, SweepError> {
+    let mut scheduler = Scheduler {
         series,
-        lanes,
+        monitors,
         journal,
         turn: 0,
         running: 0,
@@ -159,20 +181,20 @@ fn run_lanes(
         warned: Vec::new(),
     };
     if options.radio.merge.is_some() || series.is_empty() {
-        return match board.next().map(|(index, _)| series[index]) {
+        return match scheduler.next().map(|(index, _)| series[index]) {
             Some(series) => Err(SweepError::Incomplete {
                 case: series.case.clone(),
                 receiver: series.receiver.to_string(),
             }),
-            None => Ok(board.lanes),
+            None => Ok(scheduler.monitors),
         };
     }
     // Each worker is a pool of one thread, so the receivers' own parallel loops stay inside it.
     let pool = |_| rayon::ThreadPoolBuilder::new().num_threads(1).build();
     let pools = (0..workers(series, options.threads, progress)).map(pool);
     let pools = pools.collect::<Result<Vec<_>, _>>()?;
-    let shared = Shared {
-        board: Mutex::new(board),
+    let shared = SharedScheduler {
+        scheduler: Mutex::new(scheduler),
         changed: Condvar::new(),
     };
     thread::scope(|scope| {
@@ -180,8 +202,8 @@ fn run_lanes(
             scope.spawn(|| pool.install(|| shared.work(series, progress)));
         }
     });
-    let board = (shared.board.into_inner()).unwrap_or_else(PoisonError::into_inner);
-    board.failure.map_or(Ok(board.lanes), Err)
+    let scheduler = (shared.scheduler.into_inner()).unwrap_or_else(PoisonError::into_inner);
+    scheduler.failure.map_or(Ok(scheduler.monitors), Err)
 }
 
 fn workers(series: &[&Series], threads: usize, progress: &dyn Progress) -> usize {
@@ -199,45 +221,48 @@ fn workers(series: &[&Series], threads: usize, progress: &dyn Progress) -> usize
     threads.max(1)
 }
 
-struct Shared<'a> {
-    board: Mutex<Board<'a>>,
+struct SharedScheduler<'a> {
+    scheduler: Mutex<Scheduler<'a>>,
     changed: Condvar,
 }
 
-impl<'a> Shared<'a> {
-    fn lock(&self) -> MutexGuard<'_, Board<'a>> {
-        self.board.lock().unwrap_or_else(PoisonError::into_inner)
+impl<'a> SharedScheduler<'a> {
+    fn lock(&self) -> MutexGuard<'_, Scheduler<'a>> {
+        self.scheduler
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Waits for a trial to run. There is none once all are over or one has failed.
     fn claim(&self, progress: &dyn Progress) -> Option<(usize, Task)> {
-        let mut board = self.lock();
-        while board.failure.is_none() {
-            let claimed = board.next();
-            board.report(progress);
-            if claimed.is_some() || board.running == 0 {
-                board.running += usize::from(claimed.is_some());
+        let mut scheduler = self.lock();
+        while scheduler.failure.is_none() {
+            let claimed = scheduler.next();
+            scheduler.report(progress);
+            if claimed.is_some() || scheduler.running == 0 {
+                scheduler.running += usize::from(claimed.is_some());
                 return claimed;
             }
-            board = (self.changed.wait(board)).unwrap_or_else(PoisonError::into_inner);
+            scheduler = (self.changed.wait(scheduler)).unwrap_or_else(PoisonError::into_inner);
         }
         None
     }
 
     fn work(&self, all: &[&Series], progress: &dyn Progress) {
         while let Some((index, task)) = self.claim(progress) {
-            let (series, began) = (all[index], Instant::now());
+            let series = all[index];
+            let began = Instant::now();
             let result = run_trial(series, task);
             let seconds = began.elapsed().as_secs_f64();
-            let mut board = self.lock();
+            let mut scheduler = self.lock();
             let stored = result.and_then(|outcome| {
-                board.warn_once(series, &outcome, progress);
-                board.journal.record(series, task, &outcome, seconds)?;
-                board.lanes[index].finish(task, outcome, series.trials);
+                scheduler.warn_once(series, &outcome, progress);
+                scheduler.journal.record(series, task, &outcome, seconds)?;
+                scheduler.monitors[index].finish(task, outcome, series.trials);
                 Ok(())
             });
-            board.failure = board.failure.take().or(stored.err());
-            board.running -= 1;
+            scheduler.failure = scheduler.failure.take().or(stored.err());
+            scheduler.running -= 1;
             self.changed.notify_all();
         }
     }

@@ -58,7 +58,7 @@ impl fmt::Display for Receiver {
 /// The `decode` table: what the receiver is told, where that differs from `bbc decode`'s defaults.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Listening {
+pub(crate) struct DecodeOverrides {
     /// Other modes to try, whose decodes can then be false.
     also: Vec<Mode>,
     freq_hz: Option<f64>,
@@ -74,7 +74,7 @@ pub(crate) struct Listening {
     pub(crate) margin_nats: Option<f64>,
 }
 
-impl Listening {
+impl DecodeOverrides {
     /// An outside program can only be given the audio from the even minute on.
     pub(crate) fn suits_outside(&self) -> bool {
         let even_minute_s = self.even_minute_s.max(0.0);
@@ -133,19 +133,24 @@ impl Receiver {
     }
 
     /// `mode` is its own, as the case has altered it.
-    pub(crate) fn settings(&self, mode: Mode, listening: &Listening, slow: u32) -> DecodeSettings {
+    pub(crate) fn settings(
+        &self,
+        mode: Mode,
+        overrides: &DecodeOverrides,
+        slow: u32,
+    ) -> DecodeSettings {
         let usual = DecodeSettings::default();
-        let even_minute_s = listening.even_minute_s;
+        let even_minute_s = overrides.even_minute_s;
         DecodeSettings {
-            modes: crate::sweep::radio::distinct([mode].into_iter().chain(listening.also.clone())),
-            freq_hz: listening.freq_hz.unwrap_or(usual.freq_hz),
-            span_hz: (listening.span_hz).unwrap_or(usual.span_hz / f64::from(slow)),
-            clock_ppm: listening.clock_ppm.unwrap_or(usual.clock_ppm),
-            drift_hz: listening.drift_hz.unwrap_or(usual.drift_hz),
+            modes: crate::sweep::distinct([mode].into_iter().chain(overrides.also.clone())),
+            freq_hz: overrides.freq_hz.unwrap_or(usual.freq_hz),
+            span_hz: (overrides.span_hz).unwrap_or(usual.span_hz / f64::from(slow)),
+            clock_ppm: overrides.clock_ppm.unwrap_or(usual.clock_ppm),
+            drift_hz: overrides.drift_hz.unwrap_or(usual.drift_hz),
             slow,
-            skip: listening.skip.clone(),
-            beam_width: listening.beam_width.unwrap_or(usual.beam_width),
-            margin_nats: listening.margin_nats.unwrap_or(usual.margin_nats),
+            skip: overrides.skip.clone(),
+            beam_width: overrides.beam_width.unwrap_or(usual.beam_width),
+            margin_nats: overrides.margin_nats.unwrap_or(usual.margin_nats),
             wspr_timing: match self {
                 Self::WsprAny => WsprTiming::Any,
                 _ => WsprTiming::Slots { even_minute_s },
@@ -158,7 +163,8 @@ impl Receiver {
 /// Does what `bbc decode` with [`flags`] does to the WAV file of `audio`, sample for sample. In a
 /// dense pile the last bit of a sample can decide half the frames.
 pub(crate) fn receive(audio: &[f32], settings: &DecodeSettings) -> Result<Decoded, ModeError> {
-    let (mut stream, mut decoded) = (Stream::new(settings.clone())?, Decoded::default());
+    let mut stream = Stream::new(settings.clone())?;
+    let mut decoded = Decoded::default();
     as_read_from_wav(audio).for_each(|block| decoded.append(stream.push(&block)));
     decoded.append(stream.finish());
     Ok(decoded)

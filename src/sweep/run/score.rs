@@ -22,7 +22,7 @@ pub(crate) struct Outcome {
     /// WSPR decodes that we did not add to a recording, and which may be real stations.
     pub(crate) unverified: u32,
     pub(crate) cut_short: bool,
-    /// For each decode, reported less true SNR (dB), start (s) and frequency (Hz).
+    /// For each decode, reported minus true values: SNR in dB, start in s, and frequency in Hz.
     pub(crate) errors: Vec<[f64; 3]>,
     /// Wrong spots that a forger planted.
     #[serde(default)]
@@ -39,7 +39,7 @@ pub(crate) struct Outcome {
 }
 
 impl Outcome {
-    /// Nothing heard of `frames`, so far.
+    /// An outcome in which none of `frames` has been decoded yet.
     fn of(frames: &[SentFrame]) -> Self {
         Self {
             frames: frames.iter().filter(|f| f.role == Role::Wanted).count() as u32,
@@ -56,7 +56,7 @@ impl Outcome {
     }
 
     /// Counts decodes that match no frame. In a recording they may be real stations.
-    pub(crate) fn add_unsent(&mut self, texts: impl IntoIterator<Item = String>, scene: &Scene) {
+    pub(super) fn add_unsent(&mut self, texts: impl IntoIterator<Item = String>, scene: &Scene) {
         match scene.recording {
             Some(_) => self.unverified += texts.into_iter().count() as u32,
             None => self.false_messages.extend(texts),
@@ -65,7 +65,7 @@ impl Outcome {
 }
 
 /// A rival gives only the text of each decode.
-pub(crate) fn score_texts(
+pub(super) fn score_texts(
     frames: &[SentFrame],
     texts: Vec<String>,
     rival: &Rival,

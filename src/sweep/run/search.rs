@@ -8,12 +8,13 @@ use crate::dsp::stats::sort_rising;
 use crate::sweep::stats::rounded;
 
 /// Trials that may be under way at once. Trial k is placed knowing only the trials up to
-/// k - `AHEAD`, so the search is the same however many threads run it.
-const AHEAD: u32 = 4;
-/// For each trial in turn: a quantile of the crossing, and a step from it in widths.
-const PLACES: [(f64, f64); AHEAD as usize] = [(0.2, -0.7), (0.8, 0.7), (0.4, -0.2), (0.6, 0.2)];
-/// The first trials, in steps from where the crossing is expected.
-const OPENING: [f64; AHEAD as usize] = [-16.0, 16.0, -7.0, 7.0];
+/// k - `IN_FLIGHT`, so the search is the same however many threads run it.
+const IN_FLIGHT: u32 = 4;
+/// Trial k goes at this quantile of the crossing's posterior, plus this many of the curve's widths.
+const PLACEMENTS: [(f64, f64); IN_FLIGHT as usize] =
+    [(0.2, -0.7), (0.8, 0.7), (0.4, -0.2), (0.6, 0.2)];
+/// The offsets of the first trials from [`Target::near`], in steps.
+const OPENING: [f64; IN_FLIGHT as usize] = [-16.0, 16.0, -7.0, 7.0];
 /// No search stops on fewer trials.
 pub(crate) const MIN_TRIALS: u32 = 12;
 /// The curve's widths, in steps: the narrowest, the ratio between neighbours, and their number.
@@ -22,17 +23,18 @@ const WIDTH_RATIO: f64 = 1.45;
 const WIDTHS: usize = 11;
 /// The share of easy trials that fail anyway, and of hopeless ones that succeed, so that one
 /// freak trial cannot throw the search.
-const LAPSE: f64 = 0.01;
-const FLUKE: f64 = 0.002;
+const LAPSE_RATE: f64 = 0.01;
+const GUESS_RATE: f64 = 0.002;
 /// How far past each end the crossing may lie, as a share of the range.
 const OVERHANG: f64 = 0.25;
 const TAIL: f64 = 0.025;
 /// A screened search ends if this many trials all decode at its level.
 const SCREEN_TRIALS: u32 = 3;
-/// A second point of the curve needs this many trials, this many of them within so many widths
-/// of it or beyond, and an interval within this many times the precision, or else steps.
+/// A second point of the curve, such as 90%, is given only after this many trials.
 const POINT_TRIALS: u32 = 24;
+/// At least this many of them must lie on its easy side, or within this many widths past it.
 const POINT_NEAR: (usize, f64) = (6, 1.5);
+/// Its half-interval must be within this many times the precision, or within this many steps.
 const POINT_PRECISION: (f64, f64) = (4.0, 8.0);
 
 /// What a search looks for.
@@ -66,10 +68,11 @@ pub(crate) enum Crossing {
     Always,
 }
 
-/// The decode rate `widths` to the hard side of the level at which it is `rate`.
+/// The decode rate at x = `widths` to the hard side of the level at which it is `rate`:
+/// guess + (1 − lapse − guess) / (1 + c eˣ), where c makes it `rate` at x = 0.
 pub(crate) fn curve(rate: f64, widths: f64) -> f64 {
-    let share = (rate - FLUKE) / (1.0 - LAPSE - FLUKE);
-    FLUKE + (1.0 - LAPSE - FLUKE) / (1.0 + widths.exp() * (1.0 - share) / share)
+    let share = (rate - GUESS_RATE) / (1.0 - LAPSE_RATE - GUESS_RATE);
+    GUESS_RATE + (1.0 - LAPSE_RATE - GUESS_RATE) / (1.0 + widths.exp() * (1.0 - share) / share)
 }
 
 /// A search in progress. Inside, positions count in steps from the easy end.
@@ -87,11 +90,11 @@ pub(crate) struct Search {
 
 impl Search {
     /// Grid positions in each step.
-    const FINENESS: f64 = 2.0;
+    const CELLS_A_STEP: f64 = 2.0;
 
     pub(crate) fn new(target: Target) -> Self {
         let steps = (target.hard - target.easy).abs() / target.step;
-        let len = (steps * (1.0 + 2.0 * OVERHANG) * Self::FINENESS).ceil();
+        let len = (steps * (1.0 + 2.0 * OVERHANG) * Self::CELLS_A_STEP).ceil();
         Self {
             target,
             weights: vec![[1.0 / (len * WIDTHS as f64); WIDTHS]; len as usize],
@@ -102,14 +105,14 @@ impl Search {
     }
 
     /// Begins near `level`, and gives up if the first trials all decode there.
-    pub(crate) fn screened_at(self, level: f64) -> Self {
+    pub(super) fn screened_at(self, level: f64) -> Self {
         Self {
             screen: Some(self.level_near(level)),
             ..self
         }
     }
 
-    pub(crate) fn is_screening(&self) -> bool {
+    pub(super) fn is_screening(&self) -> bool {
         self.screen.is_some()
     }
 
@@ -117,9 +120,10 @@ impl Search {
         self.screen.is_some() && self.trials >= SCREEN_TRIALS
     }
 
-    /// How many trials may have been placed by now.
-    pub(crate) fn horizon(&self) -> u32 {
-        self.screen.map_or(self.trials + AHEAD, |_| SCREEN_TRIALS)
+    /// The number of trials that may be issued, given those observed so far.
+    pub(super) fn horizon(&self) -> u32 {
+        self.screen
+            .map_or(self.trials + IN_FLIGHT, |_| SCREEN_TRIALS)
     }
 
     /// The level for the trial of this index.
@@ -130,18 +134,19 @@ impl Search {
         if let Some((near, steps)) = self.target.near.zip(OPENING.get(trial as usize)) {
             return self.level_near(near + steps * self.signed_step());
         }
-        let (share, widths) = PLACES[trial as usize % PLACES.len()];
+        let (share, widths) = PLACEMENTS[trial as usize % PLACEMENTS.len()];
         let position = self.quantile(share) + widths * self.width();
         self.to_level(position.round().clamp(0.0, self.steps()))
     }
 
     /// Learns from one scene, which weighs as one trial however many frames it held.
-    pub(crate) fn observe(&mut self, level: f64, decoded_share: f64) {
+    pub(super) fn observe(&mut self, level: f64, decoded_share: f64) {
         let tried = (level - self.target.easy) / self.signed_step();
-        let (first, widths) = (self.position(0.5), widths());
+        let first = self.position(0.5);
+        let widths = widths();
         let mut total = 0.0;
         for (index, row) in self.weights.iter_mut().enumerate() {
-            let past = tried - first - index as f64 / Self::FINENESS;
+            let past = tried - first - index as f64 / Self::CELLS_A_STEP;
             for (weight, width) in row.iter_mut().zip(widths) {
                 let rate = curve(self.target.rate, past / width);
                 *weight *= match decoded_share {
@@ -158,7 +163,7 @@ impl Search {
         self.screen = self.screen.filter(|_| decoded_share > self.target.rate);
     }
 
-    /// Whether more trials would add nothing that was asked for.
+    /// Whether the search has reached its precision, left its range or been screened out.
     pub(crate) fn is_settled(&self) -> bool {
         self.is_screened_out()
             || self.trials >= MIN_TRIALS
@@ -178,7 +183,8 @@ impl Search {
         if low > self.steps() {
             return Crossing::Always;
         }
-        let (one, other) = (self.to_level(low), self.to_level(high));
+        let one = self.to_level(low);
+        let other = self.to_level(high);
         Crossing::Within {
             level: self.to_level(middle),
             interval: [one.min(other), one.max(other)],
@@ -188,7 +194,7 @@ impl Search {
 
     /// The level at which another `rate` decodes, and its 95% interval, if the trials support one.
     pub(crate) fn point(&self, rate: f64) -> Option<[f64; 3]> {
-        let logit = |rate: f64| ((rate - FLUKE) / (1.0 - LAPSE - rate)).ln();
+        let logit = |rate: f64| ((rate - GUESS_RATE) / (1.0 - LAPSE_RATE - rate)).ln();
         let apart = logit(self.target.rate) - logit(rate);
         let mut cells = Vec::new();
         for (row, index) in self.weights.iter().zip(0..) {
@@ -244,7 +250,7 @@ impl Search {
 
     /// The position `cells` into the grid.
     fn position(&self, cells: f64) -> f64 {
-        cells / Self::FINENESS - OVERHANG * self.steps()
+        cells / Self::CELLS_A_STEP - OVERHANG * self.steps()
     }
 
     fn quantile(&self, share: f64) -> f64 {
@@ -259,7 +265,7 @@ impl Search {
         self.position(self.weights.len() as f64)
     }
 
-    /// The posterior's geometric mean.
+    /// The curve's width in steps, as the geometric mean of its posterior.
     fn width(&self) -> f64 {
         let weighted = |row: &[f64; WIDTHS]| (0..WIDTHS).map(|n| n as f64 * row[n]).sum::<f64>();
         NARROWEST * WIDTH_RATIO.powf(self.weights.iter().map(weighted).sum())
@@ -291,7 +297,7 @@ mod tests {
             precision: 0.3,
             near: None,
         });
-        let mut levels: VecDeque<f64> = (0..AHEAD).map(|trial| search.level(trial)).collect();
+        let mut levels: VecDeque<f64> = (0..IN_FLIGHT).map(|trial| search.level(trial)).collect();
         while let Some(level) = levels.pop_front() {
             let needed_db = mean_db + sigma_db * rng.sample::<f64, _>(StandardNormal);
             search.observe(level, f64::from(level > needed_db));
@@ -313,7 +319,8 @@ mod tests {
         ];
         let mut rng = ChaCha8Rng::seed_from_u64(1);
         for (rate, z, sigma_db, most_trials) in cases {
-            let (mut covered, mut trials) = (0, 0);
+            let mut covered = 0;
+            let mut trials = 0;
             for _ in 0..RUNS {
                 let mean_db = rng.random_range(-32.0..-26.0);
                 let search = search(rate, mean_db, sigma_db, &mut rng);
@@ -335,7 +342,8 @@ mod tests {
     #[test]
     fn the_90_percent_point_is_covered_where_it_is_given() {
         let mut rng = ChaCha8Rng::seed_from_u64(3);
-        let (mut given, mut covered) = (0, 0);
+        let mut given = 0;
+        let mut covered = 0;
         for sigma_db in [0.6, 1.2].repeat(100) {
             let mean_db = rng.random_range(-32.0..-26.0);
             if let Some([_, low, high]) = search(0.5, mean_db, sigma_db, &mut rng).point(0.9) {

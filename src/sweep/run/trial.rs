@@ -4,12 +4,11 @@ use std::cell::Cell;
 
 use super::receiver::{Receiver, receive};
 use super::score::{Outcome, score, score_texts};
-use crate::channel::{Materials, Rendered, Scene, SceneError};
+use crate::channel::{RenderInputs, Rendered, Scene, SceneError};
 use crate::message::Message;
 use crate::sweep::SweepError;
-use crate::sweep::plan::series::Series;
-use crate::sweep::rivals::program::Lost;
-use crate::sweep::rivals::wsprd;
+use crate::sweep::plan::Series;
+use crate::sweep::rivals::{ProgramError, wsprd};
 
 /// A trial's audio, and what made it.
 pub(crate) struct Trial {
@@ -35,29 +34,31 @@ pub(crate) fn render(series: &Series, value: f64, index: u32) -> Result<Option<T
         let (path, audio) = recordings.piece(index)?;
         (scene.recording, recording) = (Some(path), Some(audio));
     }
-    // The channel knows only its own errors, so the cause waits here.
-    let lost = Cell::new(None);
+    // The encoder must return a `SceneError`, so the program's own error is kept here.
+    let program_error = Cell::new(None);
     let encode = |message: &Message| {
         let encoded = series
             .rival
             .as_ref()
             .map(|rival| rival.encode(message, series.timeout));
-        let audio = encoded.transpose().map_err(|cause| lost.set(Some(cause)));
+        let audio = encoded
+            .transpose()
+            .map_err(|cause| program_error.set(Some(cause)));
         audio
             .ok()
             .flatten()
             .ok_or(SceneError::new("encode", "it gave no audio"))
     };
-    let materials = Materials {
+    let inputs = RenderInputs {
         progress: |_, _| (),
         recording: recording.as_deref(),
-        stock: &series.stock,
+        files: &series.files,
         encoder: Some(&encode),
     };
     let seed = seed(series, value, index);
-    match (scene.render_with(seed, materials), lost.take()) {
-        (_, Some(Lost::TimedOut)) => Ok(None),
-        (_, Some(Lost::Broken(cause))) => Err(broken(series, cause)),
+    match (scene.render_with(seed, inputs), program_error.take()) {
+        (_, Some(ProgramError::TimedOut)) => Ok(None),
+        (_, Some(ProgramError::Broken(cause))) => Err(broken(series, cause)),
         (Err(fault), _) if fault.key == "encode" => Err(broken(series, fault.to_string())),
         (rendered, None) => Ok(Some(Trial {
             scene,
@@ -93,8 +94,8 @@ impl Trial {
         if series.receiver.is_outside() {
             return match self.receive_outside(series) {
                 Ok(outcome) => Ok(outcome),
-                Err(Lost::TimedOut) => Ok(timed_out(&self.scene)),
-                Err(Lost::Broken(cause)) => Err(broken(series, cause)),
+                Err(ProgramError::TimedOut) => Ok(timed_out(&self.scene)),
+                Err(ProgramError::Broken(cause)) => Err(broken(series, cause)),
             };
         }
         let decoded = receive(&self.rendered.audio, &series.settings(&self.scene))?;
@@ -104,9 +105,11 @@ impl Trial {
         })
     }
 
-    fn receive_outside(&self, series: &Series) -> Result<Outcome, Lost> {
-        let (Rendered { audio, frames }, scene) = (&self.rendered, &self.scene);
-        let (minute_s, timeout) = (series.listening.even_minute_s, series.timeout);
+    fn receive_outside(&self, series: &Series) -> Result<Outcome, ProgramError> {
+        let Rendered { audio, frames } = &self.rendered;
+        let scene = &self.scene;
+        let minute_s = series.overrides.even_minute_s;
+        let timeout = series.timeout;
         if let Some(rival) = &series.rival {
             let (texts, failure) = rival.decode(audio, minute_s, timeout)?;
             let outcome = score_texts(frames, texts, rival, scene);

@@ -3,17 +3,17 @@
 //! A posterior always has a middle and an interval, even when both come from the prior alone.
 //! This works on rows, so that stored results are judged as new ones are.
 
-use super::search::MIN_TRIALS;
+use super::results::{Row, StopReason};
 use crate::dsp::stats::sort_rising;
-use crate::sweep::report::results::{Row, Stop};
+use crate::sweep::run::MIN_TRIALS;
 
-/// An interval may reach past the searched range by this share of it, and still rest on trials.
+/// An interval may reach past the searched range by this share of it before it becomes a bound.
 const OVERHANG: f64 = 0.1;
 
 /// Turns the threshold of one series into a bound, or marks it, if the trials do not support it.
-pub(crate) fn judge(series: &mut [Row]) {
+pub(super) fn judge(series: &mut [Row]) {
     let total = |of: fn(&Row) -> u64| series.iter().map(|row| of(row) as f64).sum::<f64>();
-    // A threshold says nothing of a mode whose program mostly did not run to its end.
+    // If an outside program hung or failed in most trials, the threshold does not describe its mode.
     let is_broken =
         total(|row| row.timeouts.max(row.program_failures)) > total(|row| row.trials) / 2.0;
     let unjudged = (is_broken && series[0].threshold.is_some()).then_some((None, true));
@@ -39,9 +39,10 @@ pub(crate) fn judge(series: &mut [Row]) {
 }
 
 /// Any bound that replaces the threshold, and whether there were too few trials.
-fn verdict(series: &[Row]) -> Option<(Option<(Stop, f64)>, bool)> {
+fn verdict(series: &[Row]) -> Option<(Option<(StopReason, f64)>, bool)> {
     let first = series.first()?;
-    let (easy, hard) = (first.search_easy?, first.search_hard?);
+    let easy = first.search_easy?;
+    let hard = first.search_hard?;
     let trials: u128 = series.iter().map(|row| u128::from(row.trials)).sum();
     let is_few = trials < MIN_TRIALS.into();
     // From 0 at the easy end to 1 at the hard one.
@@ -53,19 +54,20 @@ fn verdict(series: &[Row]) -> Option<(Option<(Stop, f64)>, bool)> {
         |wanted: fn(&&Row) -> bool| series.iter().filter(wanted).filter_map(|row| row.value);
     let hardest_decode = levels(|row| row.decodes > 0).max_by(by_place);
     let easiest_miss = levels(|row| row.decodes < row.frames).min_by(by_place);
-    let (past_easy, past_hard) = (-place(ends[0]), place(ends[1]) - 1.0);
+    let past_easy = -place(ends[0]);
+    let past_hard = place(ends[1]) - 1.0;
     let is_inside = (0.0..=1.0).contains(&place(first.threshold?));
     let allowed = if is_few || !is_inside { 0.0 } else { OVERHANG };
     let bound = match (hardest_decode, easiest_miss) {
-        (decode, None) => (Stop::Always, decode?),
-        (None, Some(miss)) => (Stop::Never, miss),
+        (decode, None) => (StopReason::Always, decode?),
+        (None, Some(miss)) => (StopReason::Never, miss),
         _ if past_easy <= allowed && past_hard <= allowed => return Some((None, is_few)),
-        _ if past_easy <= 0.0 => (Stop::Always, ends[0]),
-        _ if past_hard <= 0.0 => (Stop::Never, ends[1]),
+        _ if past_easy <= 0.0 => (StopReason::Always, ends[0]),
+        _ if past_hard <= 0.0 => (StopReason::Never, ends[1]),
         _ => (
-            Stop::Always,
+            StopReason::Always,
             levels(|row| row.decodes > 0).min_by(by_place)?,
         ),
     };
-    Some((Some(bound), first.stop != Stop::Precision))
+    Some((Some(bound), first.stop != StopReason::Precision))
 }

@@ -8,19 +8,19 @@ use crate::io::design;
 use crate::io::toml_file::{Mistake, Node, TomlFile};
 use crate::modes::Mode;
 use crate::sweep::rivals::{self, Rival};
-use crate::sweep::run::receiver::{LONG, Receiver};
+use crate::sweep::run::{LONG, Receiver};
 
 const MAX_DESIGNS: usize = 200;
 const MAX_RIVAL_CHARS: usize = 30;
 
-pub(crate) struct Cast {
-    pub(crate) designs: Vec<Mode>,
-    pub(crate) rivals: BTreeMap<String, Rival>,
+pub(super) struct Registry {
+    pub(super) designs: Vec<Mode>,
+    pub(super) rivals: BTreeMap<String, Rival>,
 }
 
-impl Cast {
+impl Registry {
     /// Reads the `design` tables of `root`, and checks the names of the file's `rivals`.
-    pub(crate) fn new(
+    pub(super) fn new(
         file: &TomlFile,
         root: &Node<'_>,
         rivals: BTreeMap<String, Rival>,
@@ -43,17 +43,18 @@ impl Cast {
                 .check()
                 .map_err(|fault| file.place(root, fault.inside(&key)))?;
         }
-        let mut cast = Self {
+        let mut registry = Self {
             designs: Vec::new(),
             rivals: rivals::built_in(),
         };
-        cast.rivals.extend(rivals);
+        registry.rivals.extend(rivals);
         let tables = root
             .get_ref()
             .get("design")
             .and_then(|node| node.get_ref().as_table());
         for (name, table) in tables.into_iter().flatten() {
-            let (name, key) = (name.get_ref(), format!("design.{}", name.get_ref()));
+            let name = name.get_ref();
+            let key = format!("design.{name}");
             if !table.get_ref().is_table() {
                 return Err(refuse(
                     &key,
@@ -66,9 +67,11 @@ impl Cast {
                     "name it once, with letters, digits, - and _, and not as a built-in mode";
                 return Err(refuse(&key, problem.into()));
             }
-            cast.add(mode).map_err(|problem| refuse(&key, problem))?;
+            registry
+                .add(mode)
+                .map_err(|problem| refuse(&key, problem))?;
         }
-        Ok(cast)
+        Ok(registry)
     }
 
     fn add(&mut self, mode: Mode) -> Result<(), String> {
@@ -86,7 +89,7 @@ impl Cast {
     }
 
     /// As [`find`](Self::find), but `text` may also be the path of a design file from `folder`.
-    pub(crate) fn admit(&mut self, folder: &Path, text: &str) -> Result<Receiver, String> {
+    pub(super) fn resolve(&mut self, folder: &Path, text: &str) -> Result<Receiver, String> {
         if !design::looks_like_a_path(text) {
             return self.find(text);
         }
@@ -96,7 +99,7 @@ impl Cast {
         self.find(&format!("{mode}{}", &text[path.len()..]))
     }
 
-    pub(crate) fn find(&self, name: &str) -> Result<Receiver, String> {
+    pub(super) fn find(&self, name: &str) -> Result<Receiver, String> {
         let own = Receiver::of_modes(&self.designs).into_iter();
         let rivals = self.rivals.keys().cloned().map(Receiver::Other);
         let all: Vec<Receiver> = Receiver::all_built_in()

@@ -7,21 +7,22 @@ use std::sync::Arc;
 use super::path_file::{self, PathFileError};
 use super::recording::read_audio;
 use super::toml_file::TomlFile;
-use crate::channel::{Scene, SceneError, Stock};
+use crate::channel::{Scene, SceneError, SceneFiles};
 
 /// A shorter file is looped, and of a longer one no scene needs more.
 const MAX_SOUND_S: f64 = 3600.0;
 /// A shorter loop would be a comb of tones, whatever the file held.
 const MIN_SOUND_SAMPLES: usize = 1200;
 
-/// Adds what `scene`, from `file`, names and `stock` lacks. Returns any defects of the audio.
+/// Reads each file that `scene` names into `files`, unless it is there already. Names are relative
+/// to `file`. Returns any defects of the audio.
 pub(crate) fn gather(
-    stock: &mut Stock,
+    files: &mut SceneFiles,
     scene: &Scene,
     file: &TomlFile,
 ) -> Result<Vec<String>, SceneError> {
     for (key, name) in scene.path_files() {
-        if let Entry::Vacant(entry) = stock.paths.entry(name.to_owned()) {
+        if let Entry::Vacant(entry) = files.paths.entry(name.to_owned()) {
             let paths = path_file::load(&file.resolve(name)).map_err(|cause| match cause {
                 PathFileError::Damaged { .. } => SceneError::new(&key, cause),
                 PathFileError::File(_) => {
@@ -35,7 +36,7 @@ pub(crate) fn gather(
     let mut defects = Vec::new();
     for (index, jammer) in scene.jammers.iter().enumerate() {
         let Some(name) = &jammer.file else { continue };
-        if let Entry::Vacant(entry) = stock.sounds.entry(name.clone()) {
+        if let Entry::Vacant(entry) = files.sounds.entry(name.clone()) {
             let path = file.resolve(name);
             let sound = read_sound(&path, &mut defects).map_err(|cause| {
                 let problem = format!("cannot play {}: {cause}", path.display());
@@ -69,12 +70,12 @@ fn read_sound(path: &Path, defects: &mut Vec<String>) -> Result<Vec<f32>, String
 }
 
 /// A hash of the contents of the files that `scene` names, or `None` if it names none.
-pub(crate) fn fingerprint(stock: &Stock, scene: &Scene) -> Option<String> {
+pub(crate) fn fingerprint(files: &SceneFiles, scene: &Scene) -> Option<String> {
     let mut hasher = blake3::Hasher::new();
-    let files = scene.path_files();
-    for path in files
+    let names = scene.path_files();
+    for path in names
         .iter()
-        .filter_map(|(_, name)| stock.paths.get(*name))
+        .filter_map(|(_, name)| files.paths.get(*name))
         .flatten()
     {
         hasher.update(format!("{path:?}").as_bytes());
@@ -82,7 +83,7 @@ pub(crate) fn fingerprint(stock: &Stock, scene: &Scene) -> Option<String> {
     let sounds = scene
         .jammers
         .iter()
-        .filter_map(|j| stock.sounds.get(j.file.as_ref()?));
+        .filter_map(|j| files.sounds.get(j.file.as_ref()?));
     for block in sounds.flat_map(|sound| sound.chunks(1 << 16)) {
         let bytes: Vec<u8> = block.iter().flat_map(|x| x.to_le_bytes()).collect();
         hasher.update(&bytes);

@@ -9,13 +9,13 @@ use crate::message::Message;
 
 /// The contents of the files that a scene names, by those names.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Stock {
+pub(crate) struct SceneFiles {
     pub(crate) paths: BTreeMap<PathBuf, Vec<Arc<MeasuredPath>>>,
     /// The 12 kHz audio of `wav` jammers.
     pub(crate) sounds: BTreeMap<PathBuf, Arc<Vec<f32>>>,
 }
 
-impl Stock {
+impl SceneFiles {
     pub(super) fn lacks(key: &str, file: &Path) -> SceneError {
         let problem = format!("{file:?} is a file, which only the bbc program reads");
         SceneError::new(key, problem)
@@ -23,14 +23,14 @@ impl Stock {
 }
 
 /// Makes the noise-free 12 kHz audio of one frame of an outside mode.
-pub(crate) type Encoder<'a> = &'a dyn Fn(&Message) -> Result<Vec<f32>, SceneError>;
+pub(super) type Encoder<'a> = &'a dyn Fn(&Message) -> Result<Vec<f32>, SceneError>;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Materials<'a> {
-    /// Stands in for the noise.
+pub(crate) struct RenderInputs<'a> {
+    /// Audio to use in place of the white noise.
     pub(crate) recording: Option<&'a [f32]>,
-    pub(crate) stock: &'a Stock,
+    pub(crate) files: &'a SceneFiles,
     pub(crate) encoder: Option<Encoder<'a>>,
-    /// Is told how many stations have been rendered, and of how many.
+    /// Called with the number of stations rendered so far, and their total.
     pub(crate) progress: fn(usize, usize),
 }

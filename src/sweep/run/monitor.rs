@@ -1,11 +1,11 @@
-//! The trials of one series: which there are, whose shard they are, and in what order.
+//! The monitor of one series: it issues the trials, collects their outcomes and says when to stop.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::str::FromStr;
 
 use super::score::Outcome;
 use super::search::Search;
-use crate::sweep::plan::series::Series;
+use crate::sweep::plan::Series;
 
 /// A choice of jammer is screened this far past the worst J/S known.
 const SCREEN_MARGIN_DB: f64 = 3.0;
@@ -18,7 +18,7 @@ pub(crate) struct Shard {
 }
 
 impl Shard {
-    pub(crate) const WHOLE: Self = Self {
+    pub(super) const WHOLE: Self = Self {
         number: 1,
         count: 1,
     };
@@ -42,31 +42,31 @@ impl FromStr for Shard {
 }
 
 /// A trial's value on the axis, and its index.
-pub(crate) type Task = (f64, u32);
+pub(super) type Task = (f64, u32);
 
-/// The trials of one series.
-pub(crate) struct Lane {
+/// The state of one series in one shard.
+pub(crate) struct Monitor {
     /// Each value and its outcome, by trial index.
     pub(crate) outcomes: BTreeMap<u32, Vec<(f64, Outcome)>>,
     pub(crate) search: Option<Search>,
     waiting: Box<dyn Iterator<Item = Task> + Send>,
     placed: VecDeque<Task>,
-    /// The trials that a search has placed, and those that it has learnt from.
+    /// The number of trials that a search has issued, and the number that it has observed.
     issued: u32,
     observed: u32,
-    /// The trials expected in all, and those over.
+    /// The number of trials that are expected in all, and the number that have finished.
     pub(crate) expected: u64,
     pub(crate) done: u64,
     /// The worst threshold known before it began, if it is screened against that.
-    pub(crate) to_beat: Option<f64>,
+    pub(crate) worst_plain_db: Option<f64>,
 }
 
-impl Lane {
+impl Monitor {
     /// A search is one unit of a shard's work, since each trial depends on those before it.
-    /// Any other trial is a unit of its own. `units` counts them over the lanes.
+    /// Any other trial is a unit of its own. `units` counts them over the monitors.
     pub(crate) fn new(
         series: &Series,
-        to_beat: Option<f64>,
+        worst_plain_db: Option<f64>,
         shard: Shard,
         units: &mut u64,
     ) -> Self {
@@ -74,24 +74,26 @@ impl Lane {
             .axis
             .as_ref()
             .map_or(Some(vec![0.0]), |axis| axis.values.clone());
-        let (values, first) = (values.unwrap_or_default(), *units);
-        let (points, trials) = (values.len() as u64, u64::from(series.trials));
+        let values = values.unwrap_or_default();
+        let first = *units;
+        let points = values.len() as u64;
+        let trials = u64::from(series.trials);
         *units += (points * trials).max(1);
         // Trials of one value are neighbours in the count, so that shards get equal loads.
         let mine = (0..points * trials)
             .filter(move |n| shard.owns(first + n % points * trials + n / points));
-        let mut lane = Self {
+        let mut monitor = Self {
             outcomes: BTreeMap::new(),
             search: series
                 .target()
                 .filter(|_| shard.owns(first))
-                // No jammer can be shown to be worse than one that wins at every level.
-                .filter(|target| to_beat.is_none_or(|level| level > target.easy))
-                .map(|target| match to_beat {
+                // If a plain jammer already wins at the easy end, no choice can be worse.
+                .filter(|target| worst_plain_db.is_none_or(|level| level > target.easy))
+                .map(|target| match worst_plain_db {
                     Some(level) => Search::new(target).screened_at(level + SCREEN_MARGIN_DB),
                     None => Search::new(target),
                 }),
-            to_beat,
+            worst_plain_db,
             expected: mine.clone().count() as u64,
             waiting: Box::new(
                 mine.map(move |n| (values[(n % points) as usize], (n / points) as u32)),
@@ -101,11 +103,11 @@ impl Lane {
             observed: 0,
             done: 0,
         };
-        lane.place(series.trials);
-        lane
+        monitor.place(series.trials);
+        monitor
     }
 
-    /// Lets a search that is not settled place trials, a few past those it has seen.
+    /// Issues a search's next trials, a few ahead of those that it has observed, until it settles.
     fn place(&mut self, most_trials: u32) {
         let Some(search) = &self.search else { return };
         let is_settled = search.is_settled();
