@@ -3,17 +3,18 @@
 import json
 from pathlib import Path
 
-from .results import load
+from .results import Row, load
 from .step import Record, Step
 
 EXPERIMENT = Path("experiments/low_margin.toml")
 MARGINS_NATS = range(-5, 1)
 
 
-def false_decodes(step: Step, trial: Record) -> list[int]:
+def false_decodes(step: Step, result: Row, index: int) -> list[int]:
     """The count in one trial's scene, at each margin."""
-    wav, mode = step.work / "ending.wav", trial["receiver"]
-    which = ["--case", trial["case"], "--receiver", mode, "--trial", trial["trial"]]
+    wav = step.work / "ending.wav"
+    mode = result["receiver"]
+    which = ["--case", result["case"], "--receiver", mode, "--trial", index]
     step.run("sweep", EXPERIMENT, *which, "--wav", wav)
     truth = json.loads(wav.with_suffix(".truth.json").read_text(encoding="utf-8"))
     sent = {frame["message"] for frame in truth["frames"]}
@@ -31,7 +32,9 @@ def main() -> None:
     rows: list[Record] = []
     for result in load(EXPERIMENT.stem):
         own = [trial for trial in trials if trial["fingerprint"] == result["fingerprint"]]
-        counts = [false_decodes(step, trial) for trial in own if trial["false_messages"]]
+        # The journal may hold a trial from several builds. Each is decoded once, by this one.
+        indices = {trial["trial"] for trial in own if trial["false_messages"]}
+        counts = [false_decodes(step, result, index) for index in sorted(indices)]
         rows += [
             {"receiver": result["receiver"], "margin_nats": nats}
             | {"false_decodes": sum(count[index] for count in counts)}

@@ -28,7 +28,7 @@ class Builds(unittest.TestCase):
     def test_a_step_from_another_commit_is_named(self) -> None:
         self.assertIn("paths has commit def", judge(commits="result,commit\njam,abc\npaths,def\n"))
 
-    def test_a_row_from_another_signal_path_is_named(self) -> None:
+    def test_a_row_from_another_version_is_named(self) -> None:
         self.assertIn("jam, row 2 has version 1+y", judge(jam="case,version\na,1+x\nb,1+y\n"))
 
     def test_a_table_that_no_step_made_is_named(self) -> None:

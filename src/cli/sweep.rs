@@ -54,7 +54,7 @@ pub(super) struct Args {
     /// Run only part I of N, counted from 1
     #[arg(long, value_name = "I/N", conflicts_with_all = ["merge", "wav"])]
     shard: Option<Shard>,
-    /// Run nothing, and make the results from the shards in --out and in these folders
+    /// Run no new trials, and make the results from the shards in --out and in these folders
     #[arg(long, value_name = "DIR", num_args = 0.., conflicts_with = "wav")]
     merge: Option<Vec<PathBuf>>,
     /// Write one trial of one --case and --receiver as audio, with its ground truth

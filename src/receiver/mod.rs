@@ -19,6 +19,7 @@ mod exact;
 mod tree;
 mod wspr;
 
+pub(crate) mod revision;
 pub(crate) mod scan;
 mod stream;
 

@@ -26,7 +26,7 @@ pub(crate) struct RadioOptions {
     pub(crate) precision_db: Option<f64>,
     pub(crate) recordings: Option<PathBuf>,
     pub(crate) shard: Option<Shard>,
-    /// Run nothing, and report the trials in the results folder and in these.
+    /// Run no new trials, and report the trials in the results folder and in these.
     pub(crate) merge: Option<Vec<PathBuf>>,
     pub(crate) export: Option<TrialExport>,
 }
@@ -144,7 +144,7 @@ fn write_trial(plan: &Plan, export: &TrialExport) -> Result<Report, SweepError> 
         &trial.rendered,
         outside,
     )?;
-    let outcome = trial.receive(series)?;
+    let (outcome, _) = trial.receive(series)?;
     let wrong = outcome.false_messages.len() as u32;
     let counts = [
         outcome.frames,

@@ -20,6 +20,7 @@ mod rebuild;
 mod recorders;
 mod recordings;
 mod reports;
+mod resume;
 mod rig;
 mod rivals;
 mod simulate;

@@ -115,6 +115,17 @@ fn trials_of_another_seed_scene_or_release_are_never_counted() {
 }
 
 #[test]
+fn a_stored_journal_with_traces_opens_whole() {
+    let out = tempdir().unwrap();
+    fs::copy(fixture("trials-v1-traced.jsonl"), out.path().join(JOURNAL)).unwrap();
+    let error = refuse(sweep(out.path()).args(["--seed", "6", "--merge"]));
+    assert!(
+        error.contains("2 stored trials come from another"),
+        "{error}"
+    );
+}
+
+#[test]
 fn shards_in_separate_folders_merge_to_the_single_run() {
     let [first, second, out] = [(); 3].map(|()| tempdir().unwrap());
     succeed(sweep(first.path()).args(["--shard", "1/2"]));

@@ -6,10 +6,10 @@ use bbc_beacon::modes::{DecodeSettings, Mode, Stage, decode};
 use rayon::prelude::*;
 use serde_json::json;
 
-use crate::stored;
+use crate::{revision, stored};
 
 const FILE: &str = "curves.csv";
-const HEADER: &str = "receiver,channel,snr_db,frames,decodes,false_decodes";
+const HEADER: &str = "receiver,channel,snr_db,frames,decodes,false_decodes,revision";
 /// A curve may move by this share of its frames. Half a decibel moves it about twice as far.
 const TOLERANCE: f64 = 0.06;
 
@@ -80,6 +80,16 @@ impl Curve {
         format!("{},{channel},", self.mode)
     }
 
+    /// The shared revision, and that of its receiver.
+    fn revision(&self) -> String {
+        let own = match self.mode {
+            Mode::Classic => revision::EXACT,
+            Mode::Wspr => revision::WSPR,
+            _ => revision::TREE,
+        };
+        format!("{}.{own}", revision::SHARED)
+    }
+
     fn trial(&self, snr_db: f64, seed: u64, settings: &DecodeSettings) -> Counts {
         let mut scene = json!({"mode": self.mode, "station": {"snr_db": snr_db}});
         match self.channel {
@@ -108,7 +118,11 @@ impl Curve {
                 .into_par_iter()
                 .map(|seed| self.trial(snr_db - loss_db, 3 * seed + level, settings))
                 .reduce(Counts::default, sum);
-            format!("{}{snr_db:.1},{frames},{decodes},{unsent}", self.name())
+            let revision = self.revision();
+            format!(
+                "{}{snr_db:.1},{frames},{decodes},{unsent},{revision}",
+                self.name()
+            )
         };
         (0..3).into_par_iter().map(line).collect()
     }
@@ -139,10 +153,38 @@ impl Curve {
     }
 }
 
+/// The measured lines whose counts differ from stored ones of the same point, frames and revision.
+fn unrevised<'a>(measured: &'a [String], stored: &[String]) -> Vec<&'a String> {
+    let without_counts = |line: &str| {
+        let cells: Vec<&str> = line.split(',').collect();
+        [&cells[..4], &cells[6..]].concat().join(",")
+    };
+    let contradicts = |new: &&String| {
+        (stored.iter()).any(|old| old != *new && without_counts(old) == without_counts(new))
+    };
+    measured.iter().filter(contradicts).collect()
+}
+
+#[test]
+fn new_counts_need_a_new_revision() {
+    let stored = ["cw,white,-18.2,30,15,0,1.1".to_owned()];
+    let is_refused = |line: &str| !unrevised(&[line.to_owned()], &stored).is_empty();
+    assert!(is_refused("cw,white,-18.2,30,16,0,1.1"));
+    assert!(!is_refused("cw,white,-18.2,30,16,0,1.2"));
+    assert!(!is_refused("cw,white,-18.2,30,15,0,1.1"));
+}
+
 #[test]
 fn every_receiver_keeps_its_curves() {
     let lines = (CURVES.iter()).flat_map(|curve| curve.measure(0.0, &curve.settings()));
     let measured: Vec<String> = [HEADER.to_owned()].into_iter().chain(lines).collect();
+    if std::env::var_os("BBC_STORE").is_some() {
+        let changed = unrevised(&measured, &stored(FILE, None));
+        assert!(
+            changed.is_empty(),
+            "raise the revision in src/receiver/revision.rs for {changed:?}"
+        );
+    }
     let stored = stored(FILE, Some(&measured));
     let departures = (CURVES.iter()).filter_map(|curve| curve.departure(&measured, &stored));
     assert_eq!(departures.collect::<Vec<_>>(), [""; 0]);

@@ -2,10 +2,13 @@
 //!
 //! After a change that is meant to alter the counts, store them again with
 //! `BBC_STORE=1 cargo test --release --test regression -- --include-ignored --skip shows`.
+//! That refuses new counts for a receiver until its revision in `src/receiver/revision.rs` is raised.
 
 mod curves;
 #[cfg(feature = "cli")]
 mod recordings;
+#[path = "../../src/receiver/revision.rs"]
+mod revision;
 
 use std::fs;
 use std::path::Path;

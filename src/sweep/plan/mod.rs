@@ -2,9 +2,11 @@
 //! receiver, checked and ready to run.
 //!
 //! `spec` reads the file's layers, and `registry` the names of its receivers. `series` and `axis`
-//! describe the trials. `reach` finds scenes that cannot be heard, and `recordings` loads off-air noise.
+//! describe the trials, and `fingerprint` identifies them in a journal. `reach` finds scenes that
+//! cannot be heard, and `recordings` loads off-air noise.
 
 mod axis;
+mod fingerprint;
 mod reach;
 mod recordings;
 mod registry;
@@ -16,7 +18,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(super) use axis::AxisName;
-pub(super) use series::{SOFTWARE, Series};
+pub(super) use fingerprint::software_version;
+pub(super) use series::Series;
 
 use super::distinct;
 use super::radio::RadioOptions;

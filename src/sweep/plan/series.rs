@@ -8,7 +8,6 @@ use super::recordings::Recordings;
 use super::spec::{MAX_TRIALS, Setup};
 use crate::channel::{Jammer, Scene, SceneError, SceneFiles};
 use crate::design::DESIGN_KEYS;
-use crate::io::scene_files;
 use crate::io::toml_file::{Mistake, Node, TomlFile};
 use crate::modes::DecodeSettings;
 use crate::sweep::rivals::Rival;
@@ -17,9 +16,6 @@ use crate::sweep::run::{DecodeOverrides, Receiver, Target};
 const DEFAULT_TRIALS: u32 = 100;
 /// `jt9` can take 20 s over a strong signal.
 const DEFAULT_TIMEOUT_S: f64 = 120.0;
-/// The release, and a hash of the code between a message and its score.
-pub(crate) const SOFTWARE: &str =
-    concat!(env!("CARGO_PKG_VERSION"), "+", env!("BBC_SIGNAL_PATH_HASH"));
 
 /// What names a series.
 #[derive(Debug, Clone)]
@@ -52,7 +48,7 @@ pub(crate) struct Series {
     pub(super) obstacle: Option<&'static str>,
     pub(crate) recordings: Option<Arc<Recordings>>,
     pub(crate) files: Arc<SceneFiles>,
-    /// A hash of everything but the value and index that decides a trial's outcome.
+    /// A hash of its specification, and of the revisions of the code that it uses.
     pub(crate) fingerprint: String,
 }
 
@@ -179,27 +175,5 @@ impl Series {
             .into_iter()
             .filter_map(|value| self.scene_at(value).ok());
         scenes.map(|scene| scene.length_s()).fold(0.0, f64::max)
-    }
-
-    /// `programs` is a hash of any outside programs that it runs.
-    pub(crate) fn hash(&self, programs: Option<&str>) -> String {
-        // The same recordings may lie elsewhere on another machine.
-        let scene = Scene {
-            recording: None,
-            ..self.scene.clone()
-        };
-        let parts = serde_json::json!([
-            SOFTWARE,
-            self.seed,
-            self.case,
-            self.receiver,
-            scene,
-            self.overrides,
-            self.axis.as_ref().map(|axis| axis.name),
-            self.recordings.as_ref().map(|r| &r.fingerprint),
-            scene_files::fingerprint(&self.files, &self.scene),
-            programs.map(|programs| (programs, self.timeout)),
-        ]);
-        blake3::hash(parts.to_string().as_bytes()).to_hex()[..16].to_owned()
     }
 }

@@ -16,7 +16,7 @@ use crate::io::records::Records;
 use crate::message::Message;
 use crate::modes::Mode;
 use crate::sweep::error::UNSOUND;
-use crate::sweep::plan::{AxisName, Plan, SOFTWARE, Series};
+use crate::sweep::plan::{AxisName, Plan, Series, software_version};
 use crate::sweep::run::{Crossing, Monitor, Outcome, Receiver};
 use crate::sweep::stats::{pooled_rate, rounded};
 use crate::sweep::{SweepError, distinct};
@@ -244,7 +244,7 @@ fn row(plan: &Plan, series: &Series, value: f64, outcomes: &[&Outcome]) -> Row {
         worst_case: plan.worst_case,
         title: plan.title.clone(),
         seed: series.seed,
-        version: SOFTWARE.to_owned(),
+        version: software_version(),
         format: VERSION,
         fingerprint: series.fingerprint.clone(),
         scene: serde_json::to_string(&scene.explicit()).unwrap_or_default(),

@@ -2,20 +2,25 @@
 //!
 //! A trial is known by its series' fingerprint, its value and its index. So a run resumes by
 //! looking trials up, shards merge by reading all their journals, a trial stored twice counts once,
-//! and trials of another specification are kept but never used.
+//! and trials of another specification are kept but never used. Those of another build are used
+//! only if they pass the probes.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File, TryLockError};
 use std::io::{Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::origin::Origin;
+use super::probe::{self, Stored};
 use super::score::Outcome;
+use super::trace::Trace;
+use super::workers::Workers;
 use crate::io::file::read_bytes;
 use crate::sweep::plan::{Plan, Series};
 use crate::sweep::stats::rounded;
-use crate::sweep::{Options, Progress, SweepError};
+use crate::sweep::{Options, Progress, SweepError, distinct};
 
 /// The version of the journal format.
 const VERSION: u32 = 1;
@@ -23,17 +28,22 @@ const EXTENSION: &str = ".jsonl";
 const MAX_BYTES: u64 = 4 << 30;
 
 #[derive(Debug, Serialize, Deserialize)]
-struct Entry {
+pub(super) struct Entry {
     version: u32,
     fingerprint: String,
     case: String,
     receiver: String,
-    value: f64,
-    trial: u32,
+    pub(super) value: f64,
+    pub(super) trial: u32,
     /// The wall time that it took.
     seconds: f64,
     #[serde(flatten)]
-    outcome: Outcome,
+    pub(super) outcome: Outcome,
+    // The first releases wrote neither of these.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    origin: Option<Origin>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) trace: Option<Trace>,
 }
 
 type Key = (String, String, u32);
@@ -45,6 +55,7 @@ fn key(fingerprint: &str, value: f64, trial: u32) -> Key {
 #[derive(Debug)]
 pub(crate) struct Journal {
     known: HashMap<Key, Outcome>,
+    origin: Origin,
     /// A merge writes nothing.
     output: Option<Output>,
 }
@@ -65,37 +76,62 @@ impl Journal {
             Some(_) => None,
             None => Some(Output::open(path)?),
         };
-        let mut known = HashMap::new();
-        let mut foreign = 0;
-        for folder in [&options.out]
-            .into_iter()
-            .chain(choices.merge.iter().flatten())
-        {
+        let mut entries = Vec::new();
+        for folder in distinct(
+            [&options.out]
+                .into_iter()
+                .chain(choices.merge.iter().flatten()),
+        ) {
             for path in journals(folder, &prefix)? {
-                for entry in read(&path)? {
-                    let is_same = |series: &Series| series.fingerprint == entry.fingerprint;
-                    let is_namesake = |s: &Series| {
-                        s.case == entry.case && s.receiver.to_string() == entry.receiver
-                    };
-                    if plan.series.iter().any(is_same) {
-                        known.insert(
-                            key(&entry.fingerprint, entry.value, entry.trial),
-                            entry.outcome,
-                        );
-                    } else if plan.series.iter().any(is_namesake) {
-                        foreign += 1;
-                    }
+                entries.extend(read(&path)?);
+            }
+        }
+        let mut journal = Self {
+            known: HashMap::new(),
+            origin: Origin::running(),
+            output,
+        };
+        let mut voided = BTreeMap::new();
+        for (origin, mut all) in by_origin(entries, plan, progress) {
+            if origin.program != journal.origin.program {
+                let count: usize = all.iter().map(|stored| stored.entries.len()).sum();
+                progress.warn(&format!(
+                    "checking {count} trials of another build, by running some again"
+                ));
+                let series: Vec<&Series> = all.iter().map(|stored| stored.series).collect();
+                let workers = Workers::new(&series, options.threads, progress)?;
+                probe::check(
+                    &mut all,
+                    origin.arithmetic == journal.origin.arithmetic,
+                    &workers,
+                );
+            }
+            for stored in all {
+                match stored.change {
+                    Some(change) => *voided.entry(change).or_insert(0) += stored.entries.len(),
+                    None => journal.keep(stored.entries),
                 }
             }
         }
-        if foreign > 0 {
-            let reason = "come from another specification, seed or build, and are not counted";
-            progress.warn(&format!("{foreign} stored trials {reason}"));
+        for (change, count) in voided {
+            progress.warn(&format!(
+                "{count} stored trials come from another build whose {change} differs, and are not counted"
+            ));
         }
-        if !known.is_empty() && choices.merge.is_none() && choices.shard.is_none() {
-            progress.warn(&format!("resuming with {} stored trials", known.len()));
+        if !journal.known.is_empty() && choices.merge.is_none() && choices.shard.is_none() {
+            progress.warn(&format!(
+                "resuming with {} stored trials",
+                journal.known.len()
+            ));
         }
-        Ok(Self { known, output })
+        Ok(journal)
+    }
+
+    fn keep(&mut self, entries: Vec<Entry>) {
+        for entry in entries {
+            let key = key(&entry.fingerprint, entry.value, entry.trial);
+            self.known.insert(key, entry.outcome);
+        }
     }
 
     pub(crate) fn path(&self) -> Option<&Path> {
@@ -111,6 +147,7 @@ impl Journal {
         series: &Series,
         (value, trial): (f64, u32),
         outcome: &Outcome,
+        trace: Option<Trace>,
         seconds: f64,
     ) -> Result<(), SweepError> {
         let Some(Output { path, file, .. }) = &mut self.output else {
@@ -125,11 +162,51 @@ impl Journal {
             trial,
             seconds: rounded(seconds, 2),
             outcome: outcome.clone(),
+            origin: Some(self.origin.clone()),
+            trace,
         };
         let line = serde_json::to_string(&entry).map_err(std::io::Error::from);
         line.and_then(|line| file.write_all(format!("{line}\n").as_bytes()))
             .map_err(SweepError::writing(path))
     }
+}
+
+/// The entries that belong to the plan's series, grouped by their origin and then by their series.
+fn by_origin<'a>(
+    entries: Vec<Entry>,
+    plan: &'a Plan,
+    progress: &dyn Progress,
+) -> Vec<(Origin, Vec<Stored<'a>>)> {
+    let mut groups: Vec<(Origin, Vec<Stored<'a>>)> = Vec::new();
+    let mut foreign = 0;
+    for mut entry in entries {
+        let is_same = |series: &Series| series.fingerprint == entry.fingerprint;
+        let is_namesake =
+            |s: &Series| s.case == entry.case && s.receiver.to_string() == entry.receiver;
+        let Some((index, origin)) = plan
+            .series
+            .iter()
+            .position(is_same)
+            .zip(entry.origin.take())
+        else {
+            foreign += usize::from(plan.series.iter().any(is_namesake));
+            continue;
+        };
+        let known = groups.iter().position(|(known, _)| *known == origin);
+        let group = known.unwrap_or_else(|| {
+            groups.push((origin, plan.series.iter().map(Stored::empty).collect()));
+            groups.len() - 1
+        });
+        groups[group].1[index].entries.push(entry);
+    }
+    for (_, all) in &mut groups {
+        all.retain(|stored| !stored.entries.is_empty());
+    }
+    if foreign > 0 {
+        let reason = "come from another specification, seed or revision, and are not counted";
+        progress.warn(&format!("{foreign} stored trials {reason}"));
+    }
+    groups
 }
 
 /// This run's journal, open at the end of its last whole line.
@@ -188,6 +265,7 @@ fn journals(folder: &Path, prefix: &str) -> Result<Vec<PathBuf>, SweepError> {
             paths.push(entry.path());
         }
     }
+    paths.sort();
     Ok(paths)
 }
 

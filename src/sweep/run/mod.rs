@@ -2,17 +2,21 @@
 //!
 //! `trial` renders one scene, passes it through a `receiver`, and has `score` count the errors.
 //! A `monitor` for each series picks its next trial, by a list or a `search`, and says when to stop.
-//! The `journal` stores every outcome.
+//! The `journal` stores every outcome with its `trace` and its `origin`, by which `probe` tells
+//! whether another build's trials still hold. `workers` are the threads.
 
 mod journal;
 mod monitor;
+mod origin;
+mod probe;
 mod receiver;
 mod score;
 mod search;
+mod trace;
 mod trial;
+mod workers;
 
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-use std::thread;
 use std::time::Instant;
 
 pub(super) use journal::Journal;
@@ -24,13 +28,10 @@ pub(super) use search::{Crossing, MIN_TRIALS, Target, curve};
 pub(super) use trial::render as render_trial;
 
 use super::plan::{AxisName, Plan, Series};
-use crate::channel::MAX_DURATION_S;
 use crate::sweep::{Options, Progress, SweepError};
 use monitor::Task;
-
-/// Scenes longer than this run on fewer threads, so that together they need no more memory than
-/// the longest possible scene, about 1.2 GB.
-const LONG_SCENE_S: f64 = 600.0;
+use trace::Trace;
+use workers::Workers;
 
 /// Hands the trials of all series to the threads, and takes in their outcomes.
 struct Scheduler<'a> {
@@ -189,36 +190,14 @@ fn run_series(
             None => Ok(scheduler.monitors),
         };
     }
-    // Each worker is a pool of one thread, so the receivers' own parallel loops stay inside it.
-    let pool = |_| rayon::ThreadPoolBuilder::new().num_threads(1).build();
-    let pools = (0..workers(series, options.threads, progress)).map(pool);
-    let pools = pools.collect::<Result<Vec<_>, _>>()?;
+    let workers = Workers::new(series, options.threads, progress)?;
     let shared = SharedScheduler {
         scheduler: Mutex::new(scheduler),
         changed: Condvar::new(),
     };
-    thread::scope(|scope| {
-        for pool in &pools {
-            scope.spawn(|| pool.install(|| shared.work(series, progress)));
-        }
-    });
+    workers.run(&|| shared.work(series, progress));
     let scheduler = (shared.scheduler.into_inner()).unwrap_or_else(PoisonError::into_inner);
     scheduler.failure.map_or(Ok(scheduler.monitors), Err)
-}
-
-fn workers(series: &[&Series], threads: usize, progress: &dyn Progress) -> usize {
-    let longest_s = series
-        .iter()
-        .map(|series| series.longest_s())
-        .fold(0.0, f64::max);
-    let room = ((MAX_DURATION_S / longest_s) as usize).max(1);
-    if longest_s > LONG_SCENE_S && room < threads {
-        progress.warn(&format!(
-            "scenes of {longest_s:.0} s run {room} at a time, to bound the memory"
-        ));
-        return room;
-    }
-    threads.max(1)
 }
 
 struct SharedScheduler<'a> {
@@ -255,9 +234,11 @@ impl<'a> SharedScheduler<'a> {
             let result = run_trial(series, task);
             let seconds = began.elapsed().as_secs_f64();
             let mut scheduler = self.lock();
-            let stored = result.and_then(|outcome| {
+            let stored = result.and_then(|(outcome, trace)| {
                 scheduler.warn_once(series, &outcome, progress);
-                scheduler.journal.record(series, task, &outcome, seconds)?;
+                scheduler
+                    .journal
+                    .record(series, task, &outcome, trace, seconds)?;
                 scheduler.monitors[index].finish(task, outcome, series.trials);
                 Ok(())
             });
@@ -269,7 +250,10 @@ impl<'a> SharedScheduler<'a> {
 }
 
 /// A panic becomes an error that names the trial; otherwise the other threads would wait for ever.
-fn run_trial(series: &Series, (value, index): Task) -> Result<Outcome, SweepError> {
+fn run_trial(
+    series: &Series,
+    (value, index): Task,
+) -> Result<(Outcome, Option<Trace>), SweepError> {
     let attempt = || trial::run(series, value, index);
     std::panic::catch_unwind(attempt).unwrap_or_else(|_| {
         Err(SweepError::Crashed(format!(

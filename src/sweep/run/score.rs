@@ -116,22 +116,23 @@ pub(crate) fn score(frames: &[SentFrame], spots: &[Spot], scene: &Scene) -> Outc
     outcome
 }
 
-/// Rounded so that they come back from the journal unchanged.
 fn errors(frame: &SentFrame, spot: &Spot) -> [f64; 3] {
-    const LIMIT: f64 = 1e6;
-    let errors = [
+    [
         spot.snr_db - frame.snr_db,
         spot.start_s - frame.start_s,
         spot.freq_hz - frame.freq_hz,
-    ];
-    // JSON has no NaN.
-    errors.map(|error| {
-        if error.abs() < LIMIT {
-            rounded(error, 4)
-        } else {
-            LIMIT
-        }
-    })
+    ]
+    .map(storable)
+}
+
+/// A number that comes back from the journal unchanged: rounded, and finite because JSON has no NaN.
+pub(super) fn storable(number: f64) -> f64 {
+    const LIMIT: f64 = 1e6;
+    if number.abs() < LIMIT {
+        rounded(number, 4)
+    } else {
+        LIMIT
+    }
 }
 
 #[cfg(test)]

@@ -4,8 +4,10 @@ use std::cell::Cell;
 
 use super::receiver::{Receiver, receive};
 use super::score::{Outcome, score, score_texts};
+use super::trace::Trace;
 use crate::channel::{RenderInputs, Rendered, Scene, SceneError};
 use crate::message::Message;
+use crate::modes::Decoded;
 use crate::sweep::SweepError;
 use crate::sweep::plan::Series;
 use crate::sweep::rivals::{ProgramError, wsprd};
@@ -68,11 +70,17 @@ pub(crate) fn render(series: &Series, value: f64, index: u32) -> Result<Option<T
     }
 }
 
-pub(crate) fn run(series: &Series, value: f64, index: u32) -> Result<Outcome, SweepError> {
-    match render(series, value, index)? {
-        Some(trial) => trial.receive(series),
-        None => Ok(timed_out(&series.scene_at(value)?)),
-    }
+/// A trial has no trace if a rival's encoder hung.
+pub(super) fn run(
+    series: &Series,
+    value: f64,
+    index: u32,
+) -> Result<(Outcome, Option<Trace>), SweepError> {
+    let Some(trial) = render(series, value, index)? else {
+        return Ok((timed_out(&series.scene_at(value)?), None));
+    };
+    let (outcome, decoded) = trial.receive(series)?;
+    Ok((outcome, Some(Trace::new(&trial.rendered.audio, &decoded))))
 }
 
 fn broken(series: &Series, cause: String) -> SweepError {
@@ -90,19 +98,25 @@ fn timed_out(scene: &Scene) -> Outcome {
 }
 
 impl Trial {
-    pub(crate) fn receive(&self, series: &Series) -> Result<Outcome, SweepError> {
+    /// The outcome, and all that our receiver found. An outside program leaves that empty.
+    pub(crate) fn receive(&self, series: &Series) -> Result<(Outcome, Decoded), SweepError> {
         if series.receiver.is_outside() {
-            return match self.receive_outside(series) {
-                Ok(outcome) => Ok(outcome),
-                Err(ProgramError::TimedOut) => Ok(timed_out(&self.scene)),
-                Err(ProgramError::Broken(cause)) => Err(broken(series, cause)),
+            let outcome = match self.receive_outside(series) {
+                Ok(outcome) => outcome,
+                Err(ProgramError::TimedOut) => timed_out(&self.scene),
+                Err(ProgramError::Broken(cause)) => return Err(broken(series, cause)),
             };
+            return Ok((outcome, Decoded::default()));
         }
-        let decoded = receive(&self.rendered.audio, &series.settings(&self.scene))?;
-        Ok(Outcome {
+        let mut settings = series.settings(&self.scene);
+        // The scores of failed candidates go into the trace.
+        settings.explain = true;
+        let decoded = receive(&self.rendered.audio, &settings)?;
+        let outcome = Outcome {
             cut_short: !decoded.cut_short.is_empty(),
             ..score(&self.rendered.frames, &decoded.spots, &self.scene)
-        })
+        };
+        Ok((outcome, decoded))
     }
 
     fn receive_outside(&self, series: &Series) -> Result<Outcome, ProgramError> {
