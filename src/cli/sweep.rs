@@ -77,6 +77,9 @@ pub(super) struct Args {
     /// Also write the tables as LaTeX [default: NAME.tex beside the figures]
     #[arg(long, value_name = "FILE.tex", num_args = 0..=1, conflicts_with_all = ["shard", "wav"])]
     latex: Option<Option<PathBuf>>,
+    /// When plotting a .csv again, also write its rows here, with the columns that it lacks
+    #[arg(long, value_name = "FILE.csv")]
+    csv: Option<PathBuf>,
     /// Print the experiment's file, to copy and edit, and run nothing
     #[arg(long)]
     show: bool,
@@ -97,23 +100,25 @@ impl Args {
     pub(super) fn run(self) -> anyhow::Result<ExitCode> {
         let path = &self.experiment;
         let mut out = super::Stdout;
-        let report = if path
-            .extension()
-            .is_some_and(|e| e.eq_ignore_ascii_case("csv"))
-        {
+        let report = if has_extension(path, "csv") {
             let options = self.options(&Path::new(".").join(path).with_file_name(""))?;
             let selection = RadioOptions {
                 cases: self.cases.clone(),
                 receivers: self.receivers.clone(),
+                csv: self.csv.clone(),
                 ..RadioOptions::default()
             };
             ensure!(
                 options.radio == selection && self.trials.is_none() && self.seed.is_none(),
-                "a .csv is only plotted again, so it takes only --out, --case, --receiver, --size and --latex: \
+                "a .csv is only plotted again, so it takes only --out, --case, --receiver, --size, --latex and --csv: \
                  name the experiment to run it"
             );
             replot(path, &options)?
         } else {
+            ensure!(
+                self.csv.is_none(),
+                "--csv is for stored results: a run writes NAME.csv in --out"
+            );
             let experiment = Experiment::find(path)?;
             if self.show {
                 out.write_all(experiment.file.text.as_bytes())?;
@@ -140,13 +145,16 @@ impl Args {
             "--precision must be from 0 to 100 dB"
         );
         self.wav.as_deref().map(require_wav).transpose()?;
-        let is_tex = |path: &PathBuf| {
-            path.extension()
-                .is_some_and(|e| e.eq_ignore_ascii_case("tex"))
-        };
         ensure!(
-            self.latex.iter().flatten().all(is_tex),
+            self.latex
+                .iter()
+                .flatten()
+                .all(|path| has_extension(path, "tex")),
             "--latex writes a file: end its name with .tex"
+        );
+        ensure!(
+            self.csv.iter().all(|path| has_extension(path, "csv")),
+            "--csv writes a file: end its name with .csv"
         );
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Ok(Options {
@@ -163,6 +171,7 @@ impl Args {
                 recordings: self.recordings.clone(),
                 shard: self.shard,
                 merge: self.merge.clone(),
+                csv: self.csv.clone(),
                 export: self.wav.clone().map(|wav| TrialExport {
                     wav,
                     value: self.at,
@@ -171,6 +180,11 @@ impl Args {
             },
         })
     }
+}
+
+fn has_extension(path: &Path, wanted: &str) -> bool {
+    path.extension()
+        .is_some_and(|own| own.eq_ignore_ascii_case(wanted))
 }
 
 fn stop_programs_on_signal() {

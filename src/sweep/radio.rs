@@ -29,6 +29,8 @@ pub(crate) struct RadioOptions {
     /// Run no new trials, and report the trials in the results folder and in these.
     pub(crate) merge: Option<Vec<PathBuf>>,
     pub(crate) export: Option<TrialExport>,
+    /// Where to write stored results again, with every present column.
+    pub(crate) csv: Option<PathBuf>,
 }
 
 impl RadioOptions {
@@ -112,9 +114,15 @@ pub(crate) fn replot(csv: &Path, text: &str, options: &Options) -> Result<Report
     let mut rows = report::read_rows(csv, text)?;
     let palette = Palette::new(&rows);
     (options.radio).select(&mut rows, |row| (&row.case, &row.receiver))?;
+    // The worst of a selection need not be the worst of the file.
+    report::judge(&mut rows);
     options.make_folder()?;
     let name = csv.file_stem().unwrap_or_default().to_string_lossy();
     let mut report = Report::default();
+    if let Some(path) = &options.radio.csv {
+        write_csv(path, &rows)?;
+        report.files.push(path.clone());
+    }
     report.add_results(&rows, &palette, options, &name)?;
     report.save_latex(options, &name)?;
     Ok(report)

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use tempfile::tempdir;
 
-use crate::support::{Sweep, bbc, refuse, repository, succeed};
+use crate::support::{Sweep, bbc, refuse, repository, rows, succeed};
 
 /// `classic` with no search is the quickest receiver.
 const QUICK: &str = "receivers = ['classic']\ndecode = { span_hz = 0, clock_ppm = 0 }\n\
@@ -283,4 +283,71 @@ fn a_jammer_is_played_from_a_file_beside_the_experiment_at_each_js() {
             .1
             .contains("4 stored trials come from another")
     );
+}
+
+#[test]
+fn stored_results_gain_the_columns_for_bounds_worst_cases_and_energy() {
+    let out = tempdir().unwrap();
+    let stored = repository("tests/fixtures/sweep/results-v1-worst.csv");
+    let rewrite = |flags: &[&str]| {
+        let files = ["--out", ".", "--csv", "new.csv"];
+        succeed(
+            bbc()
+                .current_dir(&out)
+                .arg("sweep")
+                .arg(&stored)
+                .args(files)
+                .args(flags),
+        );
+        rows(&fs::read_to_string(out.path().join("new.csv")).unwrap())
+    };
+    let all = rewrite(&[]);
+    let number = |cell: &String| cell.parse::<f64>().unwrap();
+    for row in &all {
+        let bound = match row["stop"].as_str() {
+            "always" => "over",
+            "never" => "under",
+            _ => "",
+        };
+        let mut own = all
+            .iter()
+            .filter(|other| other["receiver"] == row["receiver"]);
+        let is_least = own.all(|other| number(&other["threshold"]) >= number(&row["threshold"]));
+        assert_eq!([&row["bound"], &row["worst_informed"]], [bound, "false"]);
+        assert!(row["worst_blind"] == "false" || is_least);
+        // 2500 Hz × 110.592 s / 50 bits is 37.43 dB.
+        let duty_db = number(&row["average_snr_db"]) - number(&row["snr_db"]);
+        assert!((number(&row["ebn0_offset_db"]) - duty_db - 37.43).abs() < 0.01);
+    }
+    for receiver in all.iter().map(|row| &row["receiver"]) {
+        assert!(
+            all.iter()
+                .any(|row| row["receiver"] == *receiver && row["worst_blind"] == "true")
+        );
+    }
+    let part = rewrite(&["--case", "6 Hz, 100% duty"]);
+    assert!(part.len() < all.len() && part.iter().all(|row| row["worst_blind"] == "true"));
+    assert!(refuse(bbc().args(["sweep", "jam", "--csv", "x.csv"])).contains("for stored results"));
+}
+
+#[test]
+fn a_jammer_that_knows_the_message_is_ranked_apart() {
+    let out = tempdir().unwrap();
+    let stored = repository("tests/fixtures/sweep/results-v1-judged.csv");
+    let files = ["--out", ".", "--csv", "new.csv"];
+    succeed(
+        bbc()
+            .current_dir(&out)
+            .arg("sweep")
+            .arg(&stored)
+            .args(files),
+    );
+    let [old, new] =
+        [stored, out.path().join("new.csv")].map(|path| rows(&fs::read_to_string(path).unwrap()));
+    for (old, new) in old.iter().zip(&new) {
+        assert!(old.iter().all(|(column, cell)| new[column] == *cell));
+        assert_eq!(new["worst_informed"], new["knows_message"]);
+        assert_ne!(new["worst_blind"], new["knows_message"]);
+    }
+    assert_eq!(old.len(), new.len());
 }

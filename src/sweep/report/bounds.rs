@@ -3,6 +3,8 @@
 //! A posterior always has a middle and an interval, even when both come from the prior alone.
 //! This works on rows, so that stored results are judged as new ones are.
 
+use serde::Serialize;
+
 use super::results::{Row, StopReason};
 use crate::dsp::stats::sort_rising;
 use crate::sweep::run::MIN_TRIALS;
@@ -10,8 +12,33 @@ use crate::sweep::run::MIN_TRIALS;
 /// An interval may reach past the searched range by this share of it before it becomes a bound.
 const OVERHANG: f64 = 0.1;
 
-/// Turns the threshold of one series into a bound, or marks it, if the trials do not support it.
+/// The side of `threshold` on which the true one lies, when the trials give only a bound.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Bound {
+    Over,
+    Under,
+}
+
+/// Decides whether the threshold of one series is an estimate or a bound. Every table and figure,
+/// the paper's included, takes that from the column which this sets.
 pub(super) fn judge(series: &mut [Row]) {
+    withdraw_unsupported(series);
+    for row in series {
+        let (harder, easier) = match row.is_harder_upward() {
+            true => (Bound::Over, Bound::Under),
+            false => (Bound::Under, Bound::Over),
+        };
+        row.bound = match row.stop {
+            StopReason::Always | StopReason::Screened => Some(harder),
+            StopReason::Never => Some(easier),
+            StopReason::Trials | StopReason::Precision => None,
+        };
+    }
+}
+
+/// Turns the threshold into a bound, or marks it, if the trials do not support it.
+fn withdraw_unsupported(series: &mut [Row]) {
     let total = |of: fn(&Row) -> u64| series.iter().map(|row| of(row) as f64).sum::<f64>();
     // If an outside program hung or failed in most trials, the threshold does not describe its mode.
     let is_broken =

@@ -1,7 +1,7 @@
 //! Results as figures.
 
 use super::results::{Row, StopReason};
-use super::{margins, space, summary};
+use super::{bounds, margins, space, summary};
 use crate::plot::chart::{Bound, Chart, Curve, Panel, Point};
 use crate::plot::intervals::Intervals;
 use crate::plot::ruler::Scale;
@@ -207,7 +207,7 @@ fn searched(series: &[Row], shift: f64) -> Option<Curve> {
     let Some((low, high)) = row.threshold_low.zip(row.threshold_high) else {
         // Rates of 0% and 100% only repeat the bound, so at most the one at the far end is drawn.
         drawn.dots.retain(|dot| dot.1 > 0.0 && dot.1 < 100.0);
-        let is_over = row.is_over();
+        let is_over = row.bound == Some(bounds::Bound::Over);
         let end = if is_over { series.last()? } else { row };
         if drawn.dots.is_empty() {
             drawn.dots.push((end.value? + shift, 100.0 * end.rate?));

@@ -27,7 +27,7 @@ use serde::Serialize;
 
 pub(super) use clocks::add_days;
 pub(super) use figures::Palette;
-pub(super) use results::{Row, read_rows, rows};
+pub(super) use results::{Row, judge, read_rows, rows};
 
 use super::{Options, SweepError};
 use crate::io::file::write_atomic;

@@ -8,15 +8,18 @@ use rand::SeedableRng;
 use rand::rngs::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 
+use super::bounds::{self, Bound};
 use super::width::occupied_hz;
-use super::{bounds, inert};
+use super::{inert, worst};
 use crate::channel::Scene;
+use crate::dsp::SNR_BANDWIDTH_HZ;
 use crate::dsp::stats::{sort_rising, to_db};
 use crate::io::records::Records;
-use crate::message::Message;
-use crate::modes::Mode;
+use crate::message::{FrameLength, Message};
+use crate::modes::{FRAME_S, Mode};
 use crate::sweep::error::UNSOUND;
 use crate::sweep::plan::{AxisName, Plan, Series, software_version};
+use crate::sweep::rivals::{self, Rival};
 use crate::sweep::run::{Crossing, Monitor, Outcome, Receiver};
 use crate::sweep::stats::{pooled_rate, rounded};
 use crate::sweep::{SweepError, distinct};
@@ -111,6 +114,17 @@ pub(crate) struct Row {
     pub(super) design: String,
     #[serde(default)]
     unreliable_snrs: u64,
+    // These three follow from the other columns, and are worked out again when a file is read.
+    #[serde(skip_deserializing)]
+    pub(super) bound: Option<Bound>,
+    /// Its series is the receiver's worst, among the jammers that do not know the message.
+    #[serde(skip_deserializing)]
+    pub(super) worst_blind: bool,
+    /// Its series is the receiver's worst of all, and some jammer knows the message.
+    #[serde(skip_deserializing)]
+    pub(super) worst_informed: bool,
+    #[serde(default)]
+    ebn0_offset_db: Option<f64>,
 }
 
 impl Row {
@@ -121,11 +135,6 @@ impl Row {
     /// For a search: whether larger values are harder.
     pub(super) fn is_harder_upward(&self) -> bool {
         self.search_hard > self.search_easy
-    }
-
-    /// For a bound: whether the truth is above it.
-    pub(super) fn is_over(&self) -> bool {
-        (self.stop != StopReason::Never) == self.is_harder_upward()
     }
 
     /// For a search: whether too few decode even at its easy end.
@@ -175,13 +184,20 @@ pub(crate) fn rows(plan: &Plan, monitors: &[Monitor]) -> Vec<Row> {
                 .scene_at(value)
                 .ok()
                 .and_then(|scene| widths.of(&scene));
+            row.ebn0_offset_db = ebn0_offset_db(&row, series.rival.as_ref());
             rows.push(row);
         }
         add_threshold(&mut rows[first..], series, monitor);
     }
+    judge(&mut rows);
+    rows
+}
+
+/// Fills in the columns that depend on a whole series, or on all of a receiver's.
+pub(crate) fn judge(rows: &mut [Row]) {
     rows.chunk_by_mut(Row::is_same_series)
         .for_each(bounds::judge);
-    rows
+    worst::mark(rows);
 }
 
 fn row(plan: &Plan, series: &Series, value: f64, outcomes: &[&Outcome]) -> Row {
@@ -259,6 +275,10 @@ fn row(plan: &Plan, series: &Series, value: f64, outcomes: &[&Outcome]) -> Row {
         knows_message: series.knows_message(),
         width_hz: None,
         unreliable_snrs: total(|o| o.unreliable.len() as u32),
+        bound: None,
+        worst_blind: false,
+        worst_informed: false,
+        ebn0_offset_db: None,
         design: match series.rival {
             Some(_) => String::new(),
             None => scene.mode.design().named_keys().to_string(),
@@ -318,6 +338,27 @@ fn duty_db(scene: &Scene) -> Option<f64> {
     Some(to_db(total / f64::from(MESSAGES)))
 }
 
+/// Eb/N0 minus the key-down SNR for the first station: 10 log₁₀(2500 Hz × duty × frame / bits).
+/// It uses only the row and its `rival`, so that stored results can be given it too.
+fn ebn0_offset_db(row: &Row, rival: Option<&Rival>) -> Option<f64> {
+    let scene: serde_json::Value = serde_json::from_str(&row.scene).ok()?;
+    let station = &scene["station"][0];
+    let is_rivals_frame = matches!(row.receiver, Receiver::Other(_))
+        && row.design.is_empty()
+        && station["mode"].is_null();
+    let bit_s = if is_rivals_frame {
+        rival?.bit_s()?
+    } else {
+        let length = match station["long"].as_bool().or(scene["long"].as_bool())? {
+            true => FrameLength::Long,
+            false => FrameLength::Short,
+        };
+        FRAME_S * scene["slow"].as_f64()? / length.bits() as f64
+    };
+    let offset_db = to_db(SNR_BANDWIDTH_HZ * bit_s) + row.average_snr_db? - row.snr_db?;
+    offset_db.is_finite().then(|| rounded(offset_db, 4))
+}
+
 /// The width that the first group of stations may occupy in one scene.
 fn band_hz(scene: &Scene) -> Option<f64> {
     let station = scene.stations.first()?;
@@ -333,6 +374,7 @@ pub(crate) fn read_rows(path: &Path, text: &str) -> Result<Vec<Row>, SweepError>
         .ok_or_else(|| damaged((1, "no header names the columns case and receiver".into())))?;
     let mut rows = Vec::new();
     let mut widths = Widths::default();
+    let built_in_rivals = rivals::built_in();
     for (line, mut row) in records.read::<Row>().map_err(&damaged)? {
         let levels = [
             row.value,
@@ -370,9 +412,14 @@ pub(crate) fn read_rows(path: &Path, text: &str) -> Result<Vec<Row>, SweepError>
                 .filter(|s: &Scene| s.slow > 0)
                 .and_then(|scene| widths.of(&scene));
         }
+        if row.ebn0_offset_db.is_none() {
+            // The file's own rival may have had the name of a built-in one.
+            let is_it = |rival: &&Rival| row.width_hz == Some(rounded(rival.outside().width_hz, 2));
+            let rival = built_in_rivals.get(&row.receiver.to_string()).filter(is_it);
+            row.ebn0_offset_db = ebn0_offset_db(&row, rival);
+        }
         rows.push(row);
     }
-    rows.chunk_by_mut(Row::is_same_series)
-        .for_each(bounds::judge);
+    judge(&mut rows);
     Ok(rows)
 }

@@ -1,5 +1,6 @@
 //! The figures in which a series is one number: a threshold, a rate, or its false decodes.
 
+use super::bounds::Bound;
 use super::figures::{Palette, RATE_LABEL};
 use super::results::{Row, StopReason};
 use super::tables::{FEW_TRIALS_MARK, threshold};
@@ -141,7 +142,7 @@ fn entry(row: &Row, palette: &Palette) -> Option<(String, Entry)> {
         Some(axis) => {
             let reach = match row.threshold_low.zip(row.threshold_high) {
                 Some(interval) => Reach::Interval(interval.into()),
-                None if row.is_over() => Reach::Over,
+                None if row.bound == Some(Bound::Over) => Reach::Over,
                 None => Reach::Under,
             };
             let percent = (100.0 * row.target_rate?).round();

@@ -1,5 +1,6 @@
 //! Results as tables for the terminal: a line for each case, and a column for each receiver.
 
+use super::bounds::Bound;
 use super::results::{Row, SECOND_RATE, StopReason, receivers_in_order};
 use super::worst::Ranking;
 use crate::dsp::stats::sort_rising;
@@ -135,7 +136,7 @@ pub(super) fn threshold(row: &Row) -> String {
         let level = row.threshold.unwrap_or(f64::NAN);
         let scale = if level.abs() < 1.0 { 1000.0 } else { 10.0 };
         // Rounding must not make a bound claim more.
-        match row.is_over() {
+        match row.bound == Some(Bound::Over) {
             _ if row.stop == StopReason::Screened => "weaker".into(),
             true => format!("over {:+}", (level * scale + 1e-6).floor() / scale),
             false => format!("under {:+}", (level * scale - 1e-6).ceil() / scale + 0.0),

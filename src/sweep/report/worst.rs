@@ -4,27 +4,56 @@ use super::results::{Row, StopReason, receivers_in_order};
 use super::tables::threshold;
 use crate::dsp::stats::sort_falling;
 use crate::modes::Mode;
+use crate::sweep::plan::AxisName;
 use crate::sweep::run::Receiver;
 use crate::sweep::{Table, distinct};
 
-/// One receiver's worst series, as its first row.
+/// One receiver's worst series, each as its first row.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct WorstCase<'a> {
-    /// Over the jammers that do not know the message.
-    pub(super) blind: Option<&'a Row>,
-    /// Over all of them, if any knows it.
-    pub(super) informed: Option<&'a Row>,
-    pub(super) any: &'a Row,
+struct WorstCase<'a> {
+    blind: Option<&'a Row>,
+    informed: Option<&'a Row>,
+    /// The worse of those two.
+    any: &'a Row,
+}
+
+/// What a search measures: its axis and its rate. Only thresholds of one kind are compared.
+fn kind(row: &Row) -> Option<(AxisName, f64)> {
+    row.axis.zip(row.target_rate)
+}
+
+/// Sets `worst_blind` and `worst_informed`, for each receiver and each kind of threshold. Every
+/// table and figure, the paper's included, takes its worst cases from those columns.
+pub(super) fn mark(rows: &mut [Row]) {
+    let mut series: Vec<&mut [Row]> = rows.chunk_by_mut(Row::is_same_series).collect();
+    let group_of = |row: &Row| Some((row.receiver.clone(), kind(row)?));
+    for group in distinct(series.iter().filter_map(|rows| group_of(&rows[0]))) {
+        let first_rows = series.iter().map(|rows| &rows[0]).enumerate();
+        let own: Vec<_> = first_rows
+            .filter(|(_, row)| group_of(row).as_ref() == Some(&group))
+            .collect();
+        let worst = |may_know_message: bool| {
+            let searched = own
+                .iter()
+                .filter(|(_, row)| row.threshold.is_some() && row.stop != StopReason::Screened);
+            let allowed = searched.filter(|(_, row)| may_know_message || !row.knows_message);
+            let least = allowed.min_by(|a, b| tolerance(a.1).total_cmp(&tolerance(b.1)));
+            least.map(|&(index, _)| index)
+        };
+        let blind = worst(false);
+        let informed = worst(true).filter(|_| own.iter().any(|(_, row)| row.knows_message));
+        for index in Vec::from_iter(own.iter().map(|&(index, _)| index)) {
+            for row in series[index].iter_mut() {
+                row.worst_blind = blind == Some(index);
+                row.worst_informed = informed == Some(index);
+            }
+        }
+    }
 }
 
 /// The threshold, signed so that a larger value means that the receiver withstood more.
 fn tolerance(row: &Row) -> f64 {
     row.threshold.unwrap_or(0.0) * if row.is_harder_upward() { 1.0 } else { -1.0 }
-}
-
-fn worst_of<'a>(rows: impl Iterator<Item = &'a Row>) -> Option<&'a Row> {
-    let searched = rows.filter(|row| row.threshold.is_some() && row.stop != StopReason::Screened);
-    searched.min_by(|a, b| tolerance(a).total_cmp(&tolerance(b)))
 }
 
 /// The worst cases of one kind of threshold, in the order of the receivers.
@@ -33,7 +62,6 @@ pub(super) struct Ranking<'a>(Vec<WorstCase<'a>>, &'a [Row]);
 impl<'a> Ranking<'a> {
     /// One for each kind of threshold, if the experiment asks for worst cases.
     pub(super) fn all(rows: &'a [Row]) -> Vec<Self> {
-        let kind = |row: &Row| row.axis.zip(row.target_rate).filter(|_| row.worst_case);
         let receivers = receivers_in_order(rows);
         let ranking = |wanted| {
             let worst = |&receiver| {
@@ -41,15 +69,17 @@ impl<'a> Ranking<'a> {
                     rows.iter()
                         .filter(|row| kind(row) == Some(wanted) && &row.receiver == receiver)
                 };
+                let blind = own().find(|row| row.worst_blind);
+                let informed = own().find(|row| row.worst_informed);
                 Some(WorstCase {
-                    blind: worst_of(own().filter(|row| !row.knows_message)),
-                    informed: worst_of(own()).filter(|_| own().any(|row| row.knows_message)),
-                    any: worst_of(own())?,
+                    blind,
+                    informed,
+                    any: informed.or(blind)?,
                 })
             };
             Self(receivers.iter().filter_map(worst).collect(), rows)
         };
-        let kinds = distinct(rows.iter().filter_map(kind));
+        let kinds = distinct(rows.iter().filter(|row| row.worst_case).filter_map(kind));
         kinds
             .into_iter()
             .map(ranking)

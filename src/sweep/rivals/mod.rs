@@ -47,6 +47,8 @@ pub(super) struct Rival {
     pub(super) period_s: f64,
     symbols: Option<u32>,
     tones: Option<u32>,
+    /// The bits of its payload.
+    bits: Option<u32>,
 }
 
 impl Default for Rival {
@@ -62,6 +64,7 @@ impl Default for Rival {
             period_s: 120.0,
             symbols: None,
             tones: None,
+            bits: None,
         }
     }
 }
@@ -100,7 +103,13 @@ impl Rival {
         SceneError::limit("period_s", self.period_s, 1.0, MAX_PERIOD_S)?;
         SceneError::limit("frame_s", self.frame_s, 0.1, self.period_s)?;
         SceneError::limit("symbols", self.symbols.unwrap_or(1), 1.0, 1e4)?;
+        SceneError::limit("bits", self.bits.unwrap_or(1), 1.0, 1e6)?;
         SceneError::limit("tones", self.tones.unwrap_or(1), 1.0, 1e4)
+    }
+
+    /// The time on the air for each bit of the payload, if its size is given.
+    pub(super) fn bit_s(&self) -> Option<f64> {
+        Some(self.frame_s / f64::from(self.bits?))
     }
 
     pub(super) fn outside(&self) -> Outside {
