@@ -9,6 +9,7 @@
 #let jam = load("jam")
 #let jam-worst = load("jam_worst")
 #let confirm = load("confirm")
+#let attacks = load("attacks")
 #let weak-jam = load("weak_jam")
 #let rival-jam = load("rival_jam")
 #let collisions = load("collisions")
@@ -60,22 +61,23 @@
 // Thresholds. A search that ran off an end of its range gives only a bound.
 
 #let level(row) = float(row.threshold)
-#let is-bound(row) = row.stop in ("never", "always", "screened")
+#let ebn0-db(row) = level(row) + float(row.ebn0_offset_db)
+#let is-bound(row) = row.bound != ""
 #let half-width(row) = if is-bound(row) { 0 } else { (float(row.threshold_high) - float(row.threshold_low)) / 2 }
 #let toward-hard(row) = if float(row.search_hard) > float(row.search_easy) { 1 } else { -1 }
-#let bound-sign(row) = if not is-bound(row) { "" } else if (row.stop != "never") == (toward-hard(row) > 0) { ">\u{a0}" } else { "<\u{a0}" }
+#let bound-sign(row) = (over: ">\u{a0}", under: "<\u{a0}").at(row.bound, default: "")
 #let threshold(row, digits: 1) = bound-sign(row) + fixed(level(row), digits: if is-bound(row) { 0 } else { digits }, signed: row.axis == "js_db" or (row.axis == "snr_db" and level(row) > 0))
 #let db(row) = threshold(row) + "\u{a0}dB"
 
 // How much more the first bears than the second, and the 95% half-width of that.
-#let lead(row, other) = toward-hard(row) * (level(row) - level(other))
-#let doubt(row, other) = calc.norm(half-width(row), half-width(other))
-#let beats(row, other) = lead(row, other) > doubt(row, other)
-#let ties(row, other) = calc.abs(lead(row, other)) <= doubt(row, other)
-#let gap(row, other) = fixed(calc.abs(lead(row, other))) + "\u{a0}±\u{a0}" + fixed(doubt(row, other)) + "\u{a0}dB"
-#let about(row, other) = whole(calc.abs(lead(row, other))) + "\u{a0}dB"
+#let advantage(row, other) = toward-hard(row) * (level(row) - level(other))
+#let gap-half-width(row, other) = calc.norm(half-width(row), half-width(other))
+#let beats(row, other) = advantage(row, other) > gap-half-width(row, other)
+#let ties(row, other) = calc.abs(advantage(row, other)) <= gap-half-width(row, other)
+#let gap(row, other) = fixed(calc.abs(advantage(row, other))) + "\u{a0}±\u{a0}" + fixed(gap-half-width(row, other)) + "\u{a0}dB"
+#let about(row, other) = whole(calc.abs(advantage(row, other))) + "\u{a0}dB"
 
-#let worst(rows, receiver, knows: "false") = pick(rows, receiver: receiver, axis: "js_db", knows_message: knows).sorted(key: row => (level(row), int(is-bound(row)))).first()
+#let worst(rows, receiver) = one(rows, receiver: receiver, axis: "js_db", worst_blind: "true")
 #let heard(row) = int(row.decodes) / int(row.trials)
 
 #let peak(rows) = rows.sorted(key: heard).last()
@@ -93,12 +95,10 @@
 #let width-ratio(name) = width-hz(real(name)) / width-hz(real("wspr"))
 #let times-as-wide(name) = whole(width-ratio(name))
 #let width-gain-db(name) = ratio-db(width-ratio(name))
-// The search's own least thresholds are biased low, so these are its jammers on other trials.
-#let attacks = jam + confirm.filter(row => row.threshold != "") + rival-jam
 // WSPR is credited with whichever receiver bears more.
 #let wspr-jammed = (worst(attacks, "wspr"), worst(attacks, "wsprd")).sorted(key: level).last()
-#let informed(name) = worst(attacks, name, knows: "true")
-#let informed-lead-db = lead(informed("mfsk2"), informed("wspr"))
+#let informed(name) = one(attacks, receiver: name, axis: "js_db", worst_informed: "true")
+#let informed-advantage-db = advantage(informed("mfsk2"), informed("wspr"))
 
 // False decodes of mfsk and mfsk2 in 10,000 true ones at the threshold. Their count falls by a
 // steady ratio with each nat of margin, and that ratio carries it to the shipped margin.

@@ -3,7 +3,7 @@
 #let pile(name) = fullest(name, case: "one centre")
 #let cost(case, name) = {
   let (beside, alone) = (one(neighbours, case: case, receiver: name), real(name))
-  fixed(lead(alone, beside)) + small("\u{a0}±" + fixed(doubt(alone, beside)))
+  fixed(advantage(alone, beside)) + small("\u{a0}±" + fixed(gap-half-width(alone, beside)))
 }
 
 = Collisions <collisions>

@@ -10,11 +10,11 @@ WSPR is the mode with which amateurs probe propagation: each frame that is heard
 
 *That gain is the alphabet's, and not the code's.* On WSPR's four tones the same code needs #db(real("fsk4")), #claim(not beats(real("fsk4"), real("wspr")))[which is no better than WSPR] (@code-adds).
 
-*It is much harder to jam.* Under the worst jammer that does not know the message, `mfsk2` bears #about(worst(attacks, "mfsk2"), wspr-jammed) more than WSPR, of which width alone would give #whole(width-gain-db("mfsk2")). One that has heard the message cuts that to #whole(informed-lead-db)~dB, and can forge spots in any mode (@jamming).
+*It is much harder to jam.* Under the worst jammer that does not know the message, `mfsk2` bears #about(worst(attacks, "mfsk2"), wspr-jammed) more than WSPR, of which width alone would give #whole(width-gain-db("mfsk2")). One that has heard the message cuts that to #whole(informed-advantage-db)~dB, and can forge spots in any mode (@jamming).
 
 *It survives collisions, but a band holds no more of it.* One centre frequency carries #whole(heard(fullest("mfsk2", case: "one centre"))) `mfsk2` stations of nearly equal power. Yet 200~Hz saturates at #whole(heard(fullest("mfsk2"))) of them, and at #whole(heard(fullest("wspr-any"))) of WSPR. One strong `mfsk2` station costs the WSPR stations under it about #about(one(neighbours, case: "mfsk2", receiver: "wsprd"), real("wsprd")) in `wsprd` (@collisions).
 
-*The keyed carrier loses.* At equal peak power the better keyed mode is #about(real("qrs"), real("wspr")) behind WSPR, and the proposal as written is some #whole(calc.round(lead(real("wspr"), real("classic")), digits: -1))~dB behind.
+*The keyed carrier loses.* At equal peak power the better keyed mode is #about(real("qrs"), real("wspr")) behind WSPR, and the proposal as written is some #whole(calc.round(advantage(real("wspr"), real("classic")), digits: -1))~dB behind.
 
 *Wrong spots are rare,* although the frames have no checksum. At the very threshold we extrapolate #whole(wrong-in-ten-thousand) in 10,000, and can show only that it is under #whole(most-in-ten-thousand) in 10,000 (@false).
 

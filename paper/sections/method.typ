@@ -14,4 +14,4 @@ A new receiver set against an old one confounds the waveform with the effort spe
 
 *Statistics.* A threshold is the level at which half the frames decode, or 90% where we say so. An adaptive search places trials near it and fits a logistic curve of unknown position and width. Every ± and every bar is a 95% interval. Rates have Wilson's interval, widened where the frames of one scene fail together. A decode must have every bit right, and a message that nobody sent is a false decode.
 
-All results come from commit #raw(load("commits").first().commit) of the project's source. Its folder `paper` has the script that makes them, and the tables behind every number here. Each trial is seeded and can be written out as audio.
+All results come from commit #raw(load("commits").first().commit) of the project's source. Its folder `paper` has the script that makes them, and the tables behind every number here. Each trial is seeded and can be written out as audio. The code moves on, and `paper/check` names the tables that a later commit no longer gives.

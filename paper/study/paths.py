@@ -13,8 +13,7 @@ CALM_HZ = 0.25
 COLUMNS = ["message", "snr_db", "spread_hz", "drift_hz", "bend_hz", "clock_ppm"]
 
 
-def main() -> None:
-    step = Step.from_arguments()
+def measure(step: Step) -> None:
     everything = step.work / "all.json"
     step.run("paths", *step.recordings, "--json", "-o", everything)
     saved = json.loads(everything.read_text(encoding="utf-8"))
@@ -39,4 +38,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    measure(Step.from_arguments())

@@ -28,7 +28,7 @@ class Level:
     @staticmethod
     def of(row: Row) -> "Level":
         db = float(row["threshold"])
-        if row["stop"] in ("never", "always", "screened"):
+        if row["bound"]:
             return Level(db, db, db, True)
         return Level(db, float(row["threshold_low"]), float(row["threshold_high"]), False)
 
@@ -44,9 +44,8 @@ class Level:
 
 def worst(rows: list[Row], receiver: str) -> Level:
     """The least J/S that any jammer needed, among those that do not know the message."""
-    own = [row for row in rows if row["receiver"] == receiver and row["axis"] == "js_db"]
-    allowed = [row for row in own if row["knows_message"] == "false"]
-    return min(map(Level.of, allowed), key=lambda level: (level.value, level.is_bound))
+    wanted = {"receiver": receiver, "axis": "js_db", "worst_blind": "true"}
+    return Level.of(next(row for row in rows if wanted.items() <= row.items()))
 
 
 def mixture(folder: Path = FOLDER) -> str | None:

@@ -11,6 +11,10 @@ from typing import Any
 Record = dict[str, Any]
 
 
+class ProgramError(Exception):
+    """The program failed, with this message."""
+
+
 @dataclass(frozen=True)
 class Step:
     """The arguments that `regenerate` gives: the program, a work folder and recordings."""
@@ -25,11 +29,18 @@ class Step:
         files = [file for folder in folders for file in sorted(folder.glob("*.wav"))]
         return Step(bbc.resolve(), work, files)
 
+    def text(self, *arguments: object) -> str:
+        """What the program prints. Its notes are shown only if it fails."""
+        command = [str(word) for word in (self.bbc, *arguments)]
+        run = subprocess.run(command, check=False, capture_output=True, encoding="utf-8")
+        if run.returncode != 0:
+            raise ProgramError(run.stderr.strip() or f"{self.bbc} ended with {run.returncode}")
+        return run.stdout
+
     def run(self, *arguments: object) -> list[Record]:
         """The lines of JSON that the program prints."""
-        command = [str(word) for word in (self.bbc, *arguments)]
-        printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-        return [json.loads(line) for line in printed.splitlines() if line.startswith("{")]
+        lines = self.text(*arguments).splitlines()
+        return [json.loads(line) for line in lines if line.startswith("{")]
 
     def write(self, name: str, rows: list[Record]) -> None:
         if not rows:

@@ -8,8 +8,7 @@ MESSAGE = "K1ABC FN42 37"
 SHOWN_S = 16
 
 
-def main() -> None:
-    step = Step.from_arguments()
+def measure(step: Step) -> None:
     schedule = step.work / "schedule.json"
     rows: list[Record] = []
     for mode in ["cw", "qrs", "wspr", "mfsk", "mfsk2"]:
@@ -20,4 +19,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    measure(Step.from_arguments())

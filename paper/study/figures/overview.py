@@ -33,7 +33,7 @@ SHIFTS_PT = {
 
 def headline() -> Figure:
     figure, (snr, jam, crowd) = panels(3, PAGE_IN, 1.95, sharey=True)
-    jammed = load("jam") + load("confirm", target_rate="0.5") + load("rival_jam")
+    jammed = load("attacks")
     crowds = [row for row in load("collisions") if row["case"].startswith("200 Hz")]
 
     def mark(axes: Axes, y: int, name: str, level: Level, text: str) -> None:

@@ -10,8 +10,6 @@ from ..results import Level, load
 from .style import COLUMN_IN, PAGE_IN, across, colour, log_x, panels, pen, upright
 
 LEAST_DRIFT_HZ = 0.01
-# A frame's seconds and bits, where they are not WSPR's.
-PAYLOADS = {"fst4w": (109.3, 50), "q65": (113.3, 77)}
 WAVEFORMS = {
     "wsprd": "WSPR, wsprd",
     "wspr": "WSPR, our receiver",
@@ -68,17 +66,15 @@ def energy() -> Figure:
     limits["wsprd"] = limits["wspr"]
     ticks = {"coherent": "0.7", "energy": "0.35", "rayleigh": "#e69f00"}
     for y, name in enumerate(WAVEFORMS):
-        frame_s, bits = PAYLOADS.get(name, (110.592, 50))
-        to_bit_db = 10 * math.log10(2500 * frame_s / bits)
         for axes, rows, kinds in (
             (steady, load("doppler", case="steady", receiver=name), ["coherent", "energy"]),
             (faded, load("replayed", case="all paths", receiver=name), ["energy", "rayleigh"]),
         ):
-            duty_db = float(rows[0]["average_snr_db"]) - float(rows[0]["snr_db"])
-            level = Level.of(rows[0]).moved(to_bit_db + duty_db)
+            offset_db = float(rows[0]["ebn0_offset_db"])
+            level = Level.of(rows[0]).moved(offset_db)
             across(axes, level, y, color=colour(name), marker="o", zorder=3)
             for kind in kinds if name in limits else []:
-                limit_db = float(limits[name][kind]) + to_bit_db
+                limit_db = float(limits[name][kind]) + offset_db
                 axes.vlines(limit_db, y - 0.35, y + 0.35, colors=ticks[kind], linewidth=2)
     steady.set_yticks(range(len(WAVEFORMS)), WAVEFORMS.values())
     steady.invert_yaxis()
