@@ -8,7 +8,7 @@ use anyhow::{Context, ensure};
 
 use crate::io::design;
 use crate::io::schedule::morse::{self, MAX_WPM};
-use crate::io::schedule::{Frame, SMALL_EEPROM_BYTES};
+use crate::io::schedule::{LabelledFrame, SMALL_EEPROM_BYTES};
 use crate::message::{FrameLength, Message};
 use crate::modes::{DEFAULT_CENTRE_HZ, Mode, Schedule};
 use crate::plot;
@@ -85,7 +85,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         &args.frame.in_dbm(&args.message.join(" ")),
         args.frame.length(),
     )?;
-    let frame = Frame::new(args.frame.mode, &message, args.frame.slow)?;
+    let frame = LabelledFrame::new(args.frame.mode, &message, args.frame.slow)?;
     let has_end = |end: &str| {
         let own = args.output.as_ref().and_then(|path| path.extension());
         own.is_some_and(|own| own.eq_ignore_ascii_case(end))

@@ -12,9 +12,9 @@ use crate::io::recording::{Recording, STANDARD_INPUT};
 use crate::modes::{DecodeSettings, FRAME_S};
 use crate::receiver::scan::Found;
 use crate::spots::clock::system_clock;
-use crate::spots::heard::Setting;
 use crate::spots::listen::{Event, Listener};
 use crate::spots::log::Log;
+use crate::spots::reception::RadioSetup;
 
 const INPUT_NAME: &str = "standard input";
 /// What a shell reports for a program that Ctrl-C ended.
@@ -36,7 +36,7 @@ pub(super) struct Args {
 
 /// Everywhere that spots go.
 struct Outputs {
-    setting: Setting,
+    setting: RadioSetup,
     calls: Calls,
     log: Option<Log>,
     reporter: Option<Reporter>,

@@ -1,10 +1,10 @@
 //! Signals become requests to stop, so that none ends the program with the key down.
 
-use crate::rig::keying::Stop;
+use crate::rig::keying::StopFlag;
 
 /// Call this before starting any thread: threads inherit which signals are blocked.
 #[cfg(unix)]
-pub(super) fn catch() -> anyhow::Result<Stop> {
+pub(super) fn catch() -> anyhow::Result<StopFlag> {
     use nix::sys::signal::Signal::*;
 
     // Ctrl-Z ends the run too, because a stopped program cannot lift the key.
@@ -12,7 +12,7 @@ pub(super) fn catch() -> anyhow::Result<Stop> {
     // With SIGTTOU blocked, printing cannot stop a background job, and with SIGXFSZ a file that
     // outgrows its limit is an error like any other.
     (signals | SIGTTOU | SIGXFSZ).thread_block()?;
-    let stop = Stop::default();
+    let stop = StopFlag::default();
     let requester = stop.clone();
     std::thread::spawn(move || requester.request(signals.wait().unwrap_or(SIGTERM) as i32));
     Ok(stop)
@@ -20,13 +20,13 @@ pub(super) fn catch() -> anyhow::Result<Stop> {
 
 #[cfg(windows)]
 #[expect(unsafe_code, reason = "no crate of ours can hold the console open")]
-pub(super) fn catch() -> anyhow::Result<Stop> {
+pub(super) fn catch() -> anyhow::Result<StopFlag> {
     use std::sync::LazyLock;
 
     const SIGINT: i32 = 2;
     /// This and the higher events: the console closes, the user logs off, or Windows shuts down.
     const CTRL_CLOSE_EVENT: u32 = 2;
-    static STOP: LazyLock<Stop> = LazyLock::new(Stop::default);
+    static STOP: LazyLock<StopFlag> = LazyLock::new(StopFlag::default);
 
     unsafe extern "system" {
         fn SetConsoleCtrlHandler(handler: extern "system" fn(u32) -> i32, adds: i32) -> i32;

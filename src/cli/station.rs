@@ -82,7 +82,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
             match news {
                 News::Note(line) => note(line),
                 // Simulated spots stay off standard output, where a log would keep them.
-                News::Heard(spots, is_live) => {
+                News::Spots(spots, is_live) => {
                     drop((!args.demo).then(|| printer.print("", &spots, Some(is_live))))
                 }
                 News::End => break,

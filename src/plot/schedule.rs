@@ -6,7 +6,7 @@ use super::looks::mode_colour;
 use super::{
     Area, Drawn, Figure, GRID, LABEL_SIZE, PAGE_WIDTH, THIN, TICK_SIZE, TITLE_SIZE, font, printable,
 };
-use crate::io::schedule::Frame;
+use crate::io::schedule::LabelledFrame;
 
 /// A keyed frame is folded into this many lines, so that each slot is a few pixels wide.
 const LINES: usize = 16;
@@ -15,7 +15,7 @@ const HEIGHT: u32 = 1200;
 /// A rectangle by two corners, in the units of the axes.
 type Bar = [(f64, f64); 2];
 
-impl Figure for Frame {
+impl Figure for LabelledFrame {
     fn size(&self) -> (u32, u32) {
         (PAGE_WIDTH, HEIGHT)
     }
@@ -79,7 +79,7 @@ impl Figure for Frame {
 }
 
 /// Line n is at height -n. A mark may run on into the next line.
-fn marks(frame: &Frame, line_s: f64) -> Vec<Bar> {
+fn marks(frame: &LabelledFrame, line_s: f64) -> Vec<Bar> {
     let mut bars = Vec::new();
     for line in (0..LINES).map(|line| line as f64) {
         for interval in frame.schedule.intervals() {
@@ -93,7 +93,7 @@ fn marks(frame: &Frame, line_s: f64) -> Vec<Bar> {
     bars
 }
 
-fn tones(frame: &Frame, spacing_hz: f64) -> Vec<Bar> {
+fn tones(frame: &LabelledFrame, spacing_hz: f64) -> Vec<Bar> {
     let half_hz = 0.4 * spacing_hz;
     let intervals = frame.schedule.intervals().iter();
     intervals

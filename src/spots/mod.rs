@@ -3,9 +3,9 @@
 pub(crate) mod calls;
 pub(crate) mod clock;
 mod feed;
-pub(crate) mod heard;
 pub(crate) mod level;
 pub(crate) mod listen;
 pub(crate) mod log;
+pub(crate) mod reception;
 pub(crate) mod report;
 pub(crate) mod utc;

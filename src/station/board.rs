@@ -7,8 +7,8 @@ use std::sync::{Mutex, MutexGuard};
 use super::lock;
 use super::waterfall::Waterfall;
 use crate::rig::frequency::Frequency;
-use crate::spots::heard::Heard;
 use crate::spots::level::Level;
+use crate::spots::reception::Reception;
 
 /// A terminal that has stopped reading loses lines, and holds nothing up.
 const QUEUE_LINES: usize = 1000;
@@ -18,7 +18,7 @@ const QUEUE_LINES: usize = 1000;
 pub(crate) enum News {
     Note(String),
     /// Spots, and whether they came in real time.
-    Heard(Vec<Heard>, bool),
+    Spots(Vec<Reception>, bool),
     End,
 }
 

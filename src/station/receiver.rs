@@ -19,8 +19,8 @@ use crate::message::CallTable;
 use crate::modes::FRAME_S;
 use crate::receiver::scan::{Found, Scanner};
 use crate::spots::clock::system_clock;
-use crate::spots::heard::{Heard, Setting};
 use crate::spots::listen::{Event, Listener, Notice};
+use crate::spots::reception::{RadioSetup, Reception};
 use crate::spots::report::upload::Uploads;
 use crate::spots::report::{Report, SOFTWARE, mode_name};
 
@@ -248,7 +248,7 @@ impl<'a> Publisher<'a> {
             format!("the {mode} search reached its work limit, so frames may be missing")
         });
         board.check(Topic::Decoder, cut_short.map_or(Ok(()), Err));
-        let mut spots = Setting::default().identify(found.spots, &mut self.calls, utc_at);
+        let mut spots = RadioSetup::default().identify(found.spots, &mut self.calls, utc_at);
         spots.retain(|heard| !config.is_own(&heard.spot.message));
         for heard in &mut spots {
             let start_s = heard.utc_s.unwrap_or_default();
@@ -277,10 +277,10 @@ impl<'a> Publisher<'a> {
         for heard in &spots {
             (board.state().waterfall).mark(&heard.spot, heard.utc_s.unwrap_or_default());
         }
-        board.tell(News::Heard(spots, is_live));
+        board.tell(News::Spots(spots, is_live));
     }
 
-    fn entry(&self, heard: &Heard, start_s: f64, is_live: bool) -> Option<Entry> {
+    fn entry(&self, heard: &Reception, start_s: f64, is_live: bool) -> Option<Entry> {
         let (spot, message) = (&heard.spot, &heard.spot.message);
         Some(Entry {
             time_s: start_s as i64,

@@ -6,14 +6,14 @@ use crate::cli::note;
 use crate::cli::receive::{Format, Printer};
 use crate::design::wspr::STARTS_S;
 use crate::io::recording::Part;
-use crate::spots::heard::Heard;
+use crate::spots::reception::Reception;
 
 pub(super) struct Ledger {
     printer: Printer,
     /// The part whose spots are being printed.
     current: usize,
     /// Spots of later parts.
-    waiting: Vec<Heard>,
+    waiting: Vec<Reception>,
     pub(super) count: usize,
 }
 
@@ -42,7 +42,7 @@ impl Ledger {
     /// No frame that starts before `settled_s` is still to come.
     pub(super) fn print(
         &mut self,
-        heard: Vec<Heard>,
+        heard: Vec<Reception>,
         parts: &[Part],
         settled_s: f64,
     ) -> io::Result<()> {
@@ -50,8 +50,8 @@ impl Ledger {
         self.waiting.extend(heard);
         loop {
             let (current, part) = (self.current, &parts[self.current]);
-            let is_due = |heard: &mut Heard| index_at(parts, heard.spot.start_s) <= current;
-            let mut due: Vec<Heard> = self.waiting.extract_if(.., is_due).collect();
+            let is_due = |heard: &mut Reception| index_at(parts, heard.spot.start_s) <= current;
+            let mut due: Vec<Reception> = self.waiting.extract_if(.., is_due).collect();
             (due.iter_mut()).for_each(|heard| heard.spot.start_s -= part.start_s);
             self.printer.print(&part.name, &due, None)?;
             if index_at(parts, settled_s) <= current {

@@ -13,12 +13,12 @@ use rand::rngs::ChaCha8Rng;
 
 use super::encode::identification;
 use super::{note, signals};
-use crate::io::schedule::{self, AUDIO_LEVEL, Frame};
+use crate::io::schedule::{self, AUDIO_LEVEL, LabelledFrame};
 use crate::message::Message;
 use crate::rig::frequency::Frequency;
 use crate::rig::keying::{
     self, Burst, Clock, EdgeOutput, KeyError, Outlet, Output, PcmOutput, Plan, Rig, RigMode,
-    SerialLine, Shaping, SimulatedClock, Stop, Switch, SystemClock, Transmitter,
+    SerialLine, Shaping, SimulatedClock, StopFlag, Switch, SystemClock, Transmitter,
 };
 pub(super) use args::Args;
 
@@ -88,7 +88,7 @@ fn bursts(args: &Args) -> anyhow::Result<Vec<Burst>> {
         !Path::new(&text).is_file(),
         "{text} is a file: play it with --schedule {text}"
     );
-    let burst = |message| Ok(Frame::new(frame.mode, message, frame.slow)?.into());
+    let burst = |message| Ok(LabelledFrame::new(frame.mode, message, frame.slow)?.into());
     Message::parse_frames(&frame.in_dbm(&text), frame.length())?
         .iter()
         .map(burst)
@@ -177,7 +177,7 @@ fn dial(args: &Args, bursts: &[Burst], centre: Frequency) -> anyhow::Result<Freq
         .context("the dial is --freq less --audio-freq")
 }
 
-fn output(args: &Args, bursts: &[Burst], stop: &Stop) -> anyhow::Result<Box<dyn Output>> {
+fn output(args: &Args, bursts: &[Burst], stop: &StopFlag) -> anyhow::Result<Box<dyn Output>> {
     let outlet = || Outlet::new(io::stdout(), stop.clone(), args.no_wait);
     if args.dry_run {
         return Ok(Box::new(EdgeOutput::new(None, Some(outlet()))));

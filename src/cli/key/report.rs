@@ -84,13 +84,13 @@ pub(super) fn summary(timing: Timing) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::io::schedule::Frame;
+    use crate::io::schedule::LabelledFrame;
     use crate::modes::Mode;
 
     #[test]
     fn one_late_edge_harms_only_the_hard_receiver() {
         let is_harmed = |mode, harmful, skipped_s| {
-            let frame = Frame::new(mode, &"K1ABC FN42 37".parse().unwrap(), 1).unwrap();
+            let frame = LabelledFrame::new(mode, &"K1ABC FN42 37".parse().unwrap(), 1).unwrap();
             let after = Timing {
                 edges: 900,
                 harmful,

@@ -14,7 +14,7 @@ use crate::receiver::scan::{ScanError, Scanner};
 use crate::rig::bands;
 use crate::rig::calibration::Calibration;
 use crate::rig::frequency::{Frequency, offset_hz};
-use crate::spots::heard::Setting;
+use crate::spots::reception::RadioSetup;
 
 const SEARCH: &str = "Search";
 const OUTPUT: &str = "Output";
@@ -190,13 +190,13 @@ impl Options {
         Scanner::new(settings, recording.tracks())
     }
 
-    pub(in crate::cli) fn setting(&self, recording: &Recording) -> anyhow::Result<Setting> {
+    pub(in crate::cli) fn setting(&self, recording: &Recording) -> anyhow::Result<RadioSetup> {
         let dial = self.dial_of(recording);
         ensure!(
             dial.is_some() || self.calibration.is_none(),
             "a calibration corrects radio frequencies: give --dial as well"
         );
-        Ok(Setting {
+        Ok(RadioSetup {
             tuning: recording.tuning(),
             dial,
             calibration: self.calibration.unwrap_or_default(),

@@ -7,7 +7,7 @@ use crate::modes::{DecodeSettings, Spot};
 use crate::plot;
 use crate::plot::spectrogram::Spectrogram;
 use crate::plot::waterfall::Waterfall;
-use crate::spots::heard::Heard;
+use crate::spots::reception::Reception;
 
 /// Room beyond the span for the half of a signal that lies outside its centre, and its label.
 const MARGIN_HZ: f64 = 50.0;
@@ -50,7 +50,7 @@ impl<'a> Picture<'a> {
         }
     }
 
-    pub(in crate::cli) fn mark(&mut self, spots: &[Heard]) {
+    pub(in crate::cli) fn mark(&mut self, spots: &[Reception]) {
         for heard in spots {
             let mut spot = heard.spot.clone();
             // The axis counts up from the dial.

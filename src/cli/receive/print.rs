@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use crate::cli::Stdout;
 use crate::dsp::stats::sort_rising;
-use crate::spots::heard::{Heard, round};
+use crate::spots::reception::{Reception, round};
 use crate::spots::utc;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -35,14 +35,14 @@ impl Printer {
         }
     }
 
-    /// `live` is as for [`Heard::json`].
+    /// `live` is as for [`Reception::json`].
     pub(in crate::cli) fn print(
         &mut self,
         name: &str,
-        spots: &[Heard],
+        spots: &[Reception],
         live: Option<bool>,
     ) -> io::Result<()> {
-        let mut spots: Vec<&Heard> = spots.iter().collect();
+        let mut spots: Vec<&Reception> = spots.iter().collect();
         if self.format == Format::Wsprd {
             sort_rising(&mut spots, |heard| heard.spot.freq_hz);
             sort_rising(&mut spots, |heard| heard.slot().0 + 0.0);
@@ -68,7 +68,7 @@ impl Printer {
         }
     }
 
-    fn print_row(&self, out: &mut impl Write, name: &str, heard: &Heard) -> io::Result<()> {
+    fn print_row(&self, out: &mut impl Write, name: &str, heard: &Reception) -> io::Result<()> {
         let (mut heading, mut row) = (String::new(), String::new());
         for (title, width, cell) in columns(heard) {
             heading += &format!("{title:>width$}  ");
@@ -89,7 +89,7 @@ impl Printer {
 }
 
 /// The title, width and content of each column that is known.
-fn columns(heard: &Heard) -> impl Iterator<Item = (&'static str, usize, String)> {
+fn columns(heard: &Reception) -> impl Iterator<Item = (&'static str, usize, String)> {
     let spot = &heard.spot;
     let doubt = if spot.is_snr_unreliable { "?" } else { "" };
     let fixed = |value, places| Some(format!("{:.*}", places as usize, round(value, places)));

@@ -8,8 +8,8 @@ use anyhow::{Context, ensure};
 use super::Options;
 use crate::cli::note;
 use crate::modes::Mode;
-use crate::spots::heard::Heard;
 use crate::spots::log::Log;
+use crate::spots::reception::Reception;
 use crate::spots::report::pskreporter::{DEFAULT_ADDRESS, PskReporter};
 use crate::spots::report::upload::Uploads;
 use crate::spots::report::wsprnet::{DEFAULT_URL, WsprNet};
@@ -122,7 +122,11 @@ impl ReportOptions {
 
 impl Reporter {
     /// Passes on the spots that are fit to publish.
-    pub(in crate::cli) fn offer(&mut self, heard: &[Heard], is_live: bool) -> anyhow::Result<()> {
+    pub(in crate::cli) fn offer(
+        &mut self,
+        heard: &[Reception],
+        is_live: bool,
+    ) -> anyhow::Result<()> {
         let mut lines = Vec::new();
         for report in heard.iter().filter_map(|heard| Report::new(heard, is_live)) {
             self.uploads.offer(&report);

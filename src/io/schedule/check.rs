@@ -1,6 +1,6 @@
 //! Whatever its format, a schedule passes here before it can key a transmitter.
 
-use super::{Fault, Frame, Grid, Label, Place, Saved, Unchecked};
+use super::{Fault, Grid, Label, LabelledFrame, Place, Saved, Unchecked};
 use crate::dsp::stats::sort_rising;
 use crate::io::table::quote;
 use crate::modes::{FRAME_S, Interval, MAX_SLOW, Schedule};
@@ -187,7 +187,7 @@ fn first_edit(label: &Label, entries: &[(Place, Interval)]) -> Option<Place> {
     };
     let (matching, whole) = label
         .readings()
-        .filter_map(|message| Frame::new(label.mode, &message, label.slow).ok())
+        .filter_map(|message| LabelledFrame::new(label.mode, &message, label.slow).ok())
         .map(|frame| {
             let original = frame.schedule.intervals();
             let matching = entries.iter().zip(original).take_while(same).count();

@@ -1,13 +1,13 @@
 //! Schedules as CSV.
 
-use super::{Fault, Frame, Label, Place, Unchecked, VERSION};
+use super::{Fault, Label, LabelledFrame, Place, Unchecked, VERSION};
 use crate::io::table::{self, DecimalMark, Row, quote};
 use crate::modes::{Interval, Mode};
 
 /// The columns that every schedule has.
 const NUMBERS: [&str; 3] = ["start_s", "duration_s", "offset_hz"];
 
-pub(super) fn write(frame: &Frame) -> String {
+pub(super) fn write(frame: &LabelledFrame) -> String {
     let mut text = "start_s,duration_s,offset_hz,mode,slow,message,version".to_owned();
     // Only the first row holds a design. Its line has commas, and no double quotes.
     let mut design = frame

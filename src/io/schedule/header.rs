@@ -1,10 +1,10 @@
 //! Schedules as C headers.
 
-use super::{Frame, VERSION};
+use super::{LabelledFrame, VERSION};
 
 const ENTRIES_PER_LINE: usize = 12;
 
-pub(super) fn write(Frame { label, schedule }: &Frame) -> String {
+pub(super) fn write(LabelledFrame { label, schedule }: &LabelledFrame) -> String {
     let grid = label.grid();
     let table = grid.table(schedule);
     // A design's line is letters, digits and punctuation that a C string takes as it is.

@@ -5,7 +5,7 @@
 
 use bitvec::prelude::{BitSlice, BitVec, Msb0};
 
-use super::{Fault, Frame, Grid, Label, Place, ScheduleError, Unchecked, VERSION, morse};
+use super::{Fault, Grid, Label, LabelledFrame, Place, ScheduleError, Unchecked, VERSION, morse};
 use crate::message::FrameLength;
 use crate::modes::Mode;
 
@@ -25,7 +25,9 @@ const RICE_BITS: u32 = 4;
 
 type Bits = BitVec<u8, Msb0>;
 
-pub(super) fn write(Frame { label, schedule }: &Frame) -> Result<Vec<u8>, ScheduleError> {
+pub(super) fn write(
+    LabelledFrame { label, schedule }: &LabelledFrame,
+) -> Result<Vec<u8>, ScheduleError> {
     let grid = label.grid();
     let table = grid.table(schedule);
     let identification = label.call().and_then(|call| morse::units(&call));
@@ -203,8 +205,8 @@ mod tests {
     use super::*;
     use crate::message::Message;
 
-    fn cw(text: &str) -> Frame {
-        Frame::new(Mode::Cw, &text.parse().unwrap(), 1).unwrap()
+    fn cw(text: &str) -> LabelledFrame {
+        LabelledFrame::new(Mode::Cw, &text.parse().unwrap(), 1).unwrap()
     }
 
     #[test]
@@ -225,7 +227,7 @@ mod tests {
         let mut rng = ChaCha8Rng::seed_from_u64(1);
         let size = |_| {
             let message = Message::random(&mut rng, FrameLength::Short);
-            write(&Frame::new(Mode::Cw, &message, 1).unwrap())
+            write(&LabelledFrame::new(Mode::Cw, &message, 1).unwrap())
                 .unwrap()
                 .len()
         };

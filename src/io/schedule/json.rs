@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{Fault, Frame, Label, Place, Unchecked, VERSION};
+use super::{Fault, Label, LabelledFrame, Place, Unchecked, VERSION};
 use crate::modes::{Interval, Mode};
 
 #[derive(Deserialize)]
@@ -28,7 +28,7 @@ struct StoredInterval {
 }
 
 /// One interval a line, so that the file can be read and edited like the CSV.
-pub(super) fn write(Frame { label, schedule }: &Frame) -> String {
+pub(super) fn write(LabelledFrame { label, schedule }: &LabelledFrame) -> String {
     let line = |interval: &Interval| {
         format!(
             r#"    {{"start_s": {:.6}, "duration_s": {:.6}, "offset_hz": {:.6}}}"#,

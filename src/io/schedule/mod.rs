@@ -100,12 +100,12 @@ impl Label {
 
 /// A frame, with what it says.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Frame {
+pub(crate) struct LabelledFrame {
     pub(crate) label: Label,
     pub(crate) schedule: Schedule,
 }
 
-impl Frame {
+impl LabelledFrame {
     pub(crate) fn new(mode: Mode, message: &Message, slow: u32) -> Result<Self, ModeError> {
         Ok(Self {
             schedule: mode.schedule(message)?.slowed(slow)?,

@@ -1,7 +1,7 @@
 use super::*;
 
-fn frame(mode: Mode, slow: u32) -> Frame {
-    Frame::new(mode, &"K1ABC FN42 37".parse().unwrap(), slow).unwrap()
+fn frame(mode: Mode, slow: u32) -> LabelledFrame {
+    LabelledFrame::new(mode, &"K1ABC FN42 37".parse().unwrap(), slow).unwrap()
 }
 
 fn read(text: &str) -> Result<Saved, String> {
@@ -9,7 +9,7 @@ fn read(text: &str) -> Result<Saved, String> {
     saved.map_err(|fault| fault.to_string())
 }
 
-fn assert_same(saved: &Saved, frame: &Frame) {
+fn assert_same(saved: &Saved, frame: &LabelledFrame) {
     assert_eq!(
         (saved.label.as_ref(), saved.edited_at),
         (Some(&frame.label), None)
@@ -27,7 +27,7 @@ fn assert_same(saved: &Saved, frame: &Frame) {
 }
 
 /// The CSV with every number shown to `places` decimals.
-fn rounded(frame: &Frame, places: usize) -> String {
+fn rounded(frame: &LabelledFrame, places: usize) -> String {
     let cell = |cell: &str| match cell.parse::<f64>() {
         Ok(number) => format!("{number:.places$}"),
         Err(_) => cell.to_owned(),
@@ -50,7 +50,7 @@ fn every_mode_reads_back_from_every_format() {
     ];
     let designs = designs.map(|text| Mode::from_design(&"x".repeat(99), text).unwrap());
     let frames = Mode::ALL.iter().chain(&designs).flat_map(|&mode| {
-        let others = [&long, &hashed].map(|message| Frame::new(mode, message, 3).ok());
+        let others = [&long, &hashed].map(|message| LabelledFrame::new(mode, message, 3).ok());
         [frame(mode, 1), frame(mode, 20)]
             .into_iter()
             .chain(others.into_iter().flatten())
@@ -90,7 +90,7 @@ fn version_1_files_still_open_and_are_still_written() {
             let Saved {
                 label, schedule, ..
             } = load(&path(extension)).unwrap();
-            let frame = Frame {
+            let frame = LabelledFrame {
                 label: label.unwrap(),
                 schedule,
             };
@@ -204,7 +204,7 @@ fn a_later_version_is_refused_in_every_format() {
 #[test]
 fn altered_schedules_are_read_or_refused() {
     type Reader = fn(&[u8]) -> Result<Unchecked, Fault>;
-    type Writer = fn(&Frame) -> Vec<u8>;
+    type Writer = fn(&LabelledFrame) -> Vec<u8>;
     let frames = [frame(Mode::Qrs, 1), frame(Mode::Mfsk, 2)];
     let formats: [(Writer, Reader); 3] = [
         (

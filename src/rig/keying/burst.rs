@@ -1,6 +1,6 @@
 //! What is sent under one PTT.
 
-use crate::io::schedule::{Frame, Label};
+use crate::io::schedule::{Label, LabelledFrame};
 use crate::modes::{Interval, Mode, Schedule};
 
 /// Silence past this, at the end of a frame, is that of a schedule cut short, and is not played.
@@ -70,8 +70,8 @@ impl Burst {
     }
 }
 
-impl From<Frame> for Burst {
-    fn from(frame: Frame) -> Self {
+impl From<LabelledFrame> for Burst {
+    fn from(frame: LabelledFrame) -> Self {
         Self::new(Some(frame.label), frame.schedule)
     }
 }

@@ -26,9 +26,9 @@ pub(crate) trait Clock {
 
 /// A request to stop, shared with the thread that takes signals.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Stop(Arc<AtomicI32>);
+pub(crate) struct StopFlag(Arc<AtomicI32>);
 
-impl Stop {
+impl StopFlag {
     pub(crate) fn request(&self, signal: i32) {
         self.0.store(signal, Ordering::Relaxed);
     }
@@ -53,14 +53,14 @@ fn unix_s() -> f64 {
 #[derive(Debug, Default)]
 struct Suspends {
     /// The time of day minus the steady clock, when last read.
-    lead_s: Option<f64>,
+    offset_s: Option<f64>,
     total_s: f64,
 }
 
 impl Suspends {
     fn correct(&mut self, steady_s: f64, unix_s: f64) -> f64 {
-        let lead_s = unix_s - steady_s;
-        let gained_s = lead_s - self.lead_s.replace(lead_s).unwrap_or(lead_s);
+        let offset_s = unix_s - steady_s;
+        let gained_s = offset_s - self.offset_s.replace(offset_s).unwrap_or(offset_s);
         if gained_s > SUSPEND_S {
             self.total_s += gained_s;
         }
@@ -71,11 +71,11 @@ impl Suspends {
 pub(crate) struct SystemClock {
     began: Instant,
     suspends: Suspends,
-    stop: Stop,
+    stop: StopFlag,
 }
 
 impl SystemClock {
-    pub(crate) fn new(stop: Stop) -> Self {
+    pub(crate) fn new(stop: StopFlag) -> Self {
         Self {
             began: Instant::now(),
             suspends: Suspends::default(),
@@ -117,11 +117,11 @@ impl Clock for SystemClock {
 pub(crate) struct SimulatedClock {
     now_s: f64,
     epoch_s: f64,
-    stop: Stop,
+    stop: StopFlag,
 }
 
 impl SimulatedClock {
-    pub(crate) fn new(stop: Stop) -> Self {
+    pub(crate) fn new(stop: StopFlag) -> Self {
         Self {
             now_s: 0.0,
             epoch_s: unix_s(),

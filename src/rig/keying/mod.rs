@@ -20,7 +20,7 @@ mod windows;
 use std::io;
 
 pub(crate) use burst::Burst;
-pub(crate) use clock::{Clock, SimulatedClock, Stop, SystemClock};
+pub(crate) use clock::{Clock, SimulatedClock, StopFlag, SystemClock};
 pub(crate) use doubts::doubts;
 pub(crate) use edges::EdgeOutput;
 pub(crate) use lines::{SerialLine, open_gpio, open_serial};

@@ -10,7 +10,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 use std::time::Duration;
 
-use super::{KeyError, Stop};
+use super::{KeyError, StopFlag};
 
 const POLL: Duration = Duration::from_millis(1);
 /// The backlog at which a patient outlet waits for its reader.
@@ -20,13 +20,17 @@ pub(crate) struct Outlet {
     chunks: Sender<Vec<u8>>,
     failure: Receiver<io::Error>,
     backlog: Arc<AtomicUsize>,
-    stop: Stop,
+    stop: StopFlag,
     patient: bool,
 }
 
 impl Outlet {
     /// A `patient` outlet waits for a slow reader, which is safe only when nothing is keyed.
-    pub(crate) fn new(mut writer: impl Write + Send + 'static, stop: Stop, patient: bool) -> Self {
+    pub(crate) fn new(
+        mut writer: impl Write + Send + 'static,
+        stop: StopFlag,
+        patient: bool,
+    ) -> Self {
         let (chunks, queue) = mpsc::channel::<Vec<u8>>();
         let (fail, failure) = mpsc::channel();
         let backlog = Arc::new(AtomicUsize::new(0));

@@ -10,14 +10,14 @@ use rand::SeedableRng;
 use rand::rngs::ChaCha8Rng;
 
 use super::*;
-use crate::io::schedule::{Frame, morse};
+use crate::io::schedule::{LabelledFrame, morse};
 use crate::modes::Mode;
 
 /// 37 s past an even minute.
 const EPOCH_S: f64 = 1_800_000_037.0;
 
 pub(super) fn burst(mode: Mode, slow: u32) -> Burst {
-    let frame = Frame::new(mode, &"K1ABC FN42 37".parse().unwrap(), slow).unwrap();
+    let frame = LabelledFrame::new(mode, &"K1ABC FN42 37".parse().unwrap(), slow).unwrap();
     frame.into()
 }
 
@@ -328,7 +328,7 @@ fn a_closed_pipe_releases() {
     let (reader, pipe) = mpsc::channel();
     let mut transmitter = keyed(
         &bench,
-        Some(Outlet::new(Blocked(pipe), Stop::default(), false)),
+        Some(Outlet::new(Blocked(pipe), StopFlag::default(), false)),
     );
     let mut plan = Plan {
         count: None,
@@ -348,7 +348,7 @@ fn a_closed_pipe_releases() {
 fn audio_that_nobody_takes_drops_ptt() {
     let bench = Rc::new(Bench::default());
     let (_reader, pipe) = mpsc::channel();
-    let outlet = Outlet::new(Blocked(pipe), Stop::default(), false);
+    let outlet = Outlet::new(Blocked(pipe), StopFlag::default(), false);
     let output = PcmOutput::new(outlet, &[burst(Mode::Cw, 1)], 1500.0, 0.5).unwrap();
     assert!(matches!(
         run_cw(&mut with_output(&bench, output)),

@@ -3,7 +3,7 @@
 use super::{Burst, Clock, KeyError, Plan, Timing, plan};
 
 /// PTT rises this long before a burst, for slow CAT links and relays.
-const PTT_LEAD_S: f64 = 0.5;
+const PTT_SETTLE_S: f64 = 0.5;
 /// PTT falls this long after a burst, for audio that is still in a sound card.
 const PTT_TAIL_S: f64 = 0.3;
 /// The least rest between bursts. Audio that is already written must not reach the next one.
@@ -137,13 +137,13 @@ impl Transmitter {
     ) -> Result<f64, KeyError> {
         loop {
             let epoch_s = self.clock.epoch_s();
-            let start_s = plan::start_s(burst, self.clock.now_s() + gap_s + PTT_LEAD_S, epoch_s);
+            let start_s = plan::start_s(burst, self.clock.now_s() + gap_s + PTT_SETTLE_S, epoch_s);
             report(Progress::Planned {
                 burst,
                 unix_s: epoch_s + start_s,
             });
             self.output.cue(index, burst, start_s)?;
-            let ptt_s = start_s - PTT_LEAD_S;
+            let ptt_s = start_s - PTT_SETTLE_S;
             // Before every burst, since the operator may have used the rig since the last.
             if let Some(ptt) = &mut self.ptt {
                 (self.output).run_until(self.clock.as_mut(), ptt_s - self.confirming_s)?;
@@ -152,7 +152,7 @@ impl Transmitter {
                 self.confirming_s = 1.5 * (self.clock.now_s() - before_s);
             }
             self.output.run_until(self.clock.as_mut(), ptt_s)?;
-            if self.clock.now_s() + self.confirming_s.min(PTT_LEAD_S / 2.0) < start_s {
+            if self.clock.now_s() + self.confirming_s.min(PTT_SETTLE_S / 2.0) < start_s {
                 return Ok(start_s);
             }
             gap_s = self.confirming_s;

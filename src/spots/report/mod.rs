@@ -7,7 +7,7 @@ pub(crate) mod wsprnet;
 
 use serde::Serialize;
 
-use super::heard::Heard;
+use super::reception::Reception;
 use crate::message::{FrameLength, Message};
 use crate::modes::Mode;
 use crate::rig::frequency::Frequency;
@@ -92,7 +92,7 @@ pub(crate) struct Report {
     drift_hz: f64,
     is_snr_unreliable: bool,
     utc_s: f64,
-    /// As [`Heard::slot`].
+    /// As [`Reception::slot`].
     slot: (f64, f64),
 }
 
@@ -124,7 +124,7 @@ pub(crate) fn mode_name(mode: Mode) -> String {
 
 impl Report {
     /// The only way to a report. `None` for a replay, or an ambiguous or unresolved hashed call.
-    pub(crate) fn new(heard: &Heard, is_live: bool) -> Option<Self> {
+    pub(crate) fn new(heard: &Reception, is_live: bool) -> Option<Self> {
         let (spot, message) = (&heard.spot, &heard.spot.message);
         let report = Self {
             call: message.call()?.to_owned(),
@@ -173,10 +173,10 @@ mod tests {
         Station::new("n0call/p", "em48ab", "14.0956MHz".parse().ok()).unwrap()
     }
 
-    fn heard(mode: Mode, text: &str, before: &[&str]) -> Heard {
-        Heard {
+    fn heard(mode: Mode, text: &str, before: &[&str]) -> Reception {
+        Reception {
             utc_s: Some(NOON_S + 2.1),
-            ..Heard::example(mode, text, before)
+            ..Reception::example(mode, text, before)
         }
     }
 
@@ -194,11 +194,11 @@ mod tests {
             hashed(&[]),
             hashed(&["G0UPL IO91 20"]),
             hashed(&["G0UPL CN87 23", "KI7E CN87 20"]),
-            Heard {
+            Reception {
                 rf: None,
                 ..sure.clone()
             },
-            Heard {
+            Reception {
                 utc_s: Some(3600.0),
                 ..sure.clone()
             },

@@ -10,7 +10,7 @@ use super::upload::Service;
 use super::{Report, ReportError, SOFTWARE, Station};
 use crate::modes::{DEFAULT_CENTRE_HZ, Mode};
 use crate::spots::clock::Now;
-use crate::spots::heard::round;
+use crate::spots::reception::round;
 use crate::spots::utc;
 
 pub(crate) const DEFAULT_URL: &str = "http://wsprnet.org/post/";

@@ -4,10 +4,10 @@ use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
 use crate::rig::frequency::Frequency;
-use crate::rig::keying::Stop;
+use crate::rig::keying::StopFlag;
 use crate::station::lock;
 
-/// [`Stop`] carries a signal's number, and any will do.
+/// [`StopFlag`] carries a signal's number, and any will do.
 const REQUEST: i32 = 1;
 
 #[derive(Debug, Default)]
@@ -17,7 +17,7 @@ struct State {
     is_enabled: bool,
     tune_s: Option<f64>,
     /// Of the transmission in progress.
-    running: Option<Stop>,
+    running: Option<StopFlag>,
     /// The dial that the rig must keep meanwhile.
     held: Option<Frequency>,
     /// Stop came while nothing of ours was running, and PTT may be on all the same.
@@ -106,10 +106,10 @@ impl Control {
     }
 
     /// Under one lock with [`stop`](Self::stop), so that no stop falls between asking and starting.
-    pub(super) fn begin(&self, is_frame_due: bool) -> Option<(Task, Stop)> {
+    pub(super) fn begin(&self, is_frame_due: bool) -> Option<(Task, StopFlag)> {
         let mut state = lock(&self.state);
         if std::mem::take(&mut state.wants_release) {
-            return Some((Task::Release, Stop::default()));
+            return Some((Task::Release, StopFlag::default()));
         }
         let frame = (is_frame_due && state.is_enabled).then_some(Task::Frame);
         let task = state
@@ -118,7 +118,7 @@ impl Control {
             .map(Task::Tune)
             .or(frame)
             .filter(|_| !state.is_closed)?;
-        Some((task, state.running.insert(Stop::default()).clone()))
+        Some((task, state.running.insert(StopFlag::default()).clone()))
     }
 
     pub(super) fn hold(&self, dial: Option<Frequency>) {

@@ -12,7 +12,7 @@ use super::board::Topic;
 use super::config::Turn;
 use super::{Shared, now_s};
 use crate::modes::{Interval, Schedule};
-use crate::rig::keying::{Burst, KeyError, Stop, start_s};
+use crate::rig::keying::{Burst, KeyError, StopFlag, start_s};
 use crate::spots::report::mode_name;
 use crate::spots::utc;
 pub(super) use control::Control;
@@ -123,7 +123,7 @@ fn transmit(
     shared: &Shared,
     radio: &mut Radio,
     (turn, burst): (&Turn, &Burst),
-    stop: &Stop,
+    stop: &StopFlag,
     doing: String,
 ) -> Option<f64> {
     let board = &shared.board;
@@ -159,14 +159,14 @@ mod tests {
     use rand::rngs::ChaCha8Rng;
 
     use super::*;
-    use crate::io::schedule::Frame;
+    use crate::io::schedule::LabelledFrame;
     use crate::modes::Mode;
 
     #[test]
     fn alternating_modes_keep_the_share_and_wspr_keeps_its_slots() {
         let message = "K1ABC FN42 37".parse().unwrap();
         let bursts = [Mode::Wspr, Mode::Mfsk2]
-            .map(|mode| Burst::from(Frame::new(mode, &message, 1).unwrap()));
+            .map(|mode| Burst::from(LabelledFrame::new(mode, &message, 1).unwrap()));
         for share in [0.1, 0.2, 0.5] {
             let (mut rota, mut rng) = (
                 Rota {

@@ -9,7 +9,7 @@ use rand::rngs::ChaCha8Rng;
 use crate::modes::ModeError;
 use crate::rig::frequency::Frequency;
 use crate::rig::keying::{
-    self, Burst, KeyError, Outlet, PcmOutput, Plan, Progress, Rig, RigMode, Stop, Switch,
+    self, Burst, KeyError, Outlet, PcmOutput, Plan, Progress, Rig, RigMode, StopFlag, Switch,
     SystemClock, Transmitter, TunedRig, is_near,
 };
 use crate::station::Shared;
@@ -103,7 +103,7 @@ impl<'a> Radio<'a> {
         &mut self,
         turn: &Turn,
         burst: &Burst,
-        stop: &Stop,
+        stop: &StopFlag,
     ) -> Result<f64, RadioError> {
         self.open_line()?;
         let home = self.beacon.home;
@@ -135,7 +135,7 @@ impl<'a> Radio<'a> {
         outcome
     }
 
-    fn play(&self, turn: &Turn, burst: &Burst, stop: &Stop) -> Result<f64, RadioError> {
+    fn play(&self, turn: &Turn, burst: &Burst, stop: &StopFlag) -> Result<f64, RadioError> {
         // Opened for each burst, so that a card's clock cannot creep away from PTT.
         let Playback { samples, device } = audio::play(&self.beacon.output)?;
         let (bursts, outlet) = (

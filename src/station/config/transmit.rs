@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 use super::{Config, Fault, at, mode, require};
-use crate::io::schedule::{AUDIO_LEVEL, Frame, morse};
+use crate::io::schedule::{AUDIO_LEVEL, LabelledFrame, morse};
 use crate::io::toml_file::TomlFile;
 use crate::message::{FrameLength, Message};
 use crate::modes::{DEFAULT_CENTRE_HZ, Mode};
@@ -141,7 +141,7 @@ impl Keys {
         home: Frequency,
         config: &mut Config,
     ) -> Result<Turn, Box<dyn std::error::Error>> {
-        let mut burst = Burst::from(Frame::new(mode, message, 1)?);
+        let mut burst = Burst::from(LabelledFrame::new(mode, message, 1)?);
         if self.morse.unwrap_or(!burst.is_wspr()) {
             burst.identification = morse::schedule(&config.call, morse::MAX_WPM);
         }

@@ -13,7 +13,7 @@ const SAME_S: i64 = 7;
 /// A record is kept for a day and a band, so that a receiver that is put right starts anew.
 const RECORD_S: i64 = 86_400;
 /// The winner needs this many times the loser's weight.
-const LEAD: f32 = 1.5;
+const WINNING_RATIO: f32 = 1.5;
 /// A band with this weight has two good witnesses or more: some beacons send on several at once.
 const SAFE_WEIGHT: f32 = 1.5;
 /// By the third, the records no longer change.
@@ -96,14 +96,15 @@ impl Poll {
             {
                 weigh(votes, &shares, &mut weights);
                 let best = weights.iter().map(|band| band.1).fold(0.0, f32::max);
-                let is_outvoted = |weight: f32| best >= LEAD * weight && weight < SAFE_WEIGHT;
+                let is_outvoted =
+                    |weight: f32| best >= WINNING_RATIO * weight && weight < SAFE_WEIGHT;
                 for vote in votes {
                     let own = weights.iter().find(|band| band.0 == vote.band);
                     let (_, weight, witnesses) = own.copied().unwrap_or_default();
                     let is_wrong = is_outvoted(weight);
                     // A tie, or a lone voice, says nothing of a receiver.
-                    let agrees = witnesses > 1 && best < LEAD * weight;
-                    if (agrees || best >= LEAD * weight) && !vote.is_repeat {
+                    let agrees = witnesses > 1 && best < WINNING_RATIO * weight;
+                    if (agrees || best >= WINNING_RATIO * weight) && !vote.is_repeat {
                         records[vote.record].0 += f32::from(agrees);
                         records[vote.record].1 += 1.0;
                     }

@@ -16,7 +16,7 @@ const JSON_VERSION: u32 = 1;
 
 /// What turns a track's audio frequencies and times into those of the outside world.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Setting {
+pub(crate) struct RadioSetup {
     pub(crate) tuning: Tuning,
     pub(crate) dial: Option<Frequency>,
     pub(crate) calibration: Calibration,
@@ -26,7 +26,7 @@ pub(crate) struct Setting {
 
 /// One frame, with all that is known about it.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Heard {
+pub(crate) struct Reception {
     /// Its message has the sender's call if the call table settles it.
     pub(crate) spot: Spot,
     /// The calls that an ambiguous hash may stand for.
@@ -38,14 +38,14 @@ pub(crate) struct Heard {
     pub(crate) rf: Option<Frequency>,
 }
 
-impl Setting {
+impl RadioSetup {
     /// Learns every call in `spots` and then names their senders. `utc_at` dates a time in the audio.
     pub(crate) fn identify(
         &self,
         spots: Vec<TrackSpot>,
         calls: &mut CallTable,
         utc_at: impl Fn(f64) -> Option<f64>,
-    ) -> Vec<Heard> {
+    ) -> Vec<Reception> {
         for found in &spots {
             calls.learn(&found.spot.message);
         }
@@ -59,7 +59,7 @@ impl Setting {
             let above_dial_hz = spot.freq_hz + self.tuning.offset_hz;
             let shown = self.dial.and_then(|dial| dial.offset(above_dial_hz).ok());
             spot.freq_hz = self.tuning.in_recording_hz(spot.freq_hz);
-            Heard {
+            Reception {
                 candidates,
                 channel: self.first_channel.map(|first| first + track),
                 utc_s: utc_at(spot.start_s),
@@ -107,7 +107,7 @@ pub(crate) fn round(value: f64, places: i32) -> f64 {
     (value * scale).round() / scale + 0.0
 }
 
-impl Heard {
+impl Reception {
     /// The even minute nearest the start, and how late the frame was for it (WSPR's DT).
     /// With no UTC, the audio is taken to begin at midnight.
     pub(crate) fn slot(&self) -> (f64, f64) {
@@ -159,7 +159,7 @@ impl Heard {
 }
 
 #[cfg(test)]
-impl Heard {
+impl Reception {
     /// A frame at 09:18:02.1 on 26 April 2015, heard on the 20 m WSPR dial after those in `before`.
     pub(crate) fn example(mode: Mode, text: &str, before: &[&str]) -> Self {
         use crate::message::Message;
@@ -178,9 +178,9 @@ impl Heard {
             drift_hz: -0.7,
             clock_ppm: -0.2,
         };
-        let setting = Setting {
+        let setting = RadioSetup {
             dial: "14.0956MHz".parse().ok(),
-            ..Setting::default()
+            ..RadioSetup::default()
         };
         let spots = vec![TrackSpot { spot, track: 0 }];
         let utc_at = |start_s| Some(1_430_039_880.0 + start_s);
@@ -194,12 +194,12 @@ mod tests {
 
     #[test]
     fn the_wsprd_line_has_wsprds_columns() {
-        let heard = Heard::example(Mode::Wspr, "ND6P DM04 30", &[]);
+        let heard = Reception::example(Mode::Wspr, "ND6P DM04 30", &[]);
         assert_eq!(
             heard.wsprd_line(),
             "0918  -9  1.1  14.097046 -1  ND6P DM04 30 "
         );
-        let feeble = Heard::example(Mode::Wspr, "ND6P DM04 7", &[]);
+        let feeble = Reception::example(Mode::Wspr, "ND6P DM04 7", &[]);
         assert!(feeble.wsprd_line().ends_with(" DM04  7 "));
     }
 
@@ -208,7 +208,7 @@ mod tests {
     fn version_1_keys_keep_their_values() {
         let parse = |line: &str| serde_json::from_str::<serde_json::Value>(line).unwrap();
         let frozen = parse(include_str!("../../tests/fixtures/spot-v1.jsonl"));
-        let heard = Heard::example(
+        let heard = Reception::example(
             Mode::Wspr,
             "<KI7E> CN87WR 20",
             &["G0UPL CN87 23", "KI7E CN87 20"],
