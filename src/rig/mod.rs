@@ -6,4 +6,5 @@ pub(crate) mod dial_fit;
 pub(crate) mod frequency;
 pub(crate) mod keying;
 pub(crate) mod power;
+pub(crate) mod scheduler;
 pub(crate) mod tone;

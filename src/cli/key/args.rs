@@ -10,8 +10,8 @@ use crate::modes::DEFAULT_CENTRE_HZ;
 use crate::rig::bands::Centre;
 use crate::rig::calibration::Calibration;
 use crate::rig::frequency::audio_hz;
+use crate::rig::scheduler::SHARES;
 
-const MIN_FRACTION: f64 = 0.01;
 const OUTPUT: &str = "Output";
 const RADIO: &str = "Radio";
 const TIMING: &str = "Timing";
@@ -121,6 +121,11 @@ fn fraction(text: &str) -> Result<f64, String> {
     };
     share
         .ok()
-        .filter(|share| (MIN_FRACTION..=1.0).contains(share))
-        .ok_or_else(|| format!("give a share from {MIN_FRACTION} to 1, or a percentage as in 20%"))
+        .filter(|share| SHARES.contains(share))
+        .ok_or_else(|| {
+            format!(
+                "give a share from {} to 1, or a percentage as in 20%",
+                SHARES.start()
+            )
+        })
 }

@@ -7,19 +7,17 @@ use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Context, ensure};
-use rand::SeedableRng;
-use rand::rngs::ChaCha8Rng;
-
 use super::encode::identification;
 use super::{note, signals};
 use crate::io::schedule::{self, AUDIO_LEVEL, LabelledFrame};
 use crate::message::Message;
 use crate::rig::frequency::Frequency;
 use crate::rig::keying::{
-    self, Burst, Clock, EdgeOutput, KeyError, Outlet, Output, PcmOutput, Plan, Rig, RigMode,
-    SerialLine, Shaping, SimulatedClock, StopFlag, Switch, SystemClock, Transmitter,
+    self, Burst, Clock, EdgeOutput, KeyError, Outlet, Output, PcmOutput, Rig, RigMode, SerialLine,
+    Shaping, SimulatedClock, StopFlag, Switch, SystemClock, Transmitter,
 };
+use crate::rig::scheduler::Scheduler;
+use anyhow::{Context, ensure};
 pub(super) use args::Args;
 
 /// Shells report death by signal n as this plus n.
@@ -56,14 +54,11 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     } else {
         Box::new(SystemClock::new(stop.clone()))
     };
-    let mut plan = Plan {
-        count: (!args.forever).then_some(args.count),
-        fraction: args.fraction,
-        rng: ChaCha8Rng::seed_from_u64(args.seed.unwrap_or_else(rand::random)),
-    };
+    let count = (!args.forever).then_some(args.count);
+    let mut scheduler = Scheduler::new(args.fraction, args.seed.unwrap_or_else(rand::random));
 
     let mut transmitter = Transmitter::new(clock, output, ptt);
-    let outcome = transmitter.run(&bursts, &mut plan, &mut report::progress);
+    let outcome = transmitter.run(&bursts, count, &mut scheduler, &mut report::progress);
     if !args.no_wait {
         report::summary(transmitter.timing());
     }

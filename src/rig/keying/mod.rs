@@ -1,6 +1,6 @@
 //! Playing frames in real time, and letting go of the transmitter whatever happens.
 //!
-//! A [`Plan`] says when to send each [`Burst`]. A [`Transmitter`] raises PTT around it and
+//! A [`Transmitter`] raises PTT around each [`Burst`] and
 //! has an [`Output`] play it: [`EdgeOutput`] on a key line or as text, [`PcmOutput`] as audio.
 
 mod burst;
@@ -10,7 +10,6 @@ mod edges;
 mod lines;
 mod outlet;
 mod pcm;
-mod plan;
 mod rig;
 mod rigctld;
 mod timing;
@@ -26,13 +25,12 @@ pub(crate) use edges::EdgeOutput;
 pub(crate) use lines::{SerialLine, open_gpio, open_serial};
 pub(crate) use outlet::Outlet;
 pub(crate) use pcm::PcmOutput;
-pub(crate) use plan::Plan;
 pub(crate) use rig::{Rig, RigMode};
+#[cfg(feature = "station")]
+pub(crate) use rig::{TunedRig, is_near};
 pub(crate) use timing::Timing;
 pub(crate) use transmitter::{Output, Progress, Switch, Transmitter};
 pub(crate) use windows::{Shaping, check_clear_of_wspr, nearest_window};
-#[cfg(feature = "station")]
-pub(crate) use {plan::start_s, rig::TunedRig, rig::is_near};
 
 use super::frequency::Frequency;
 
@@ -85,4 +83,4 @@ pub(crate) enum KeyError {
 }
 
 #[cfg(test)]
-mod tests;
+pub(super) mod tests;

@@ -6,17 +6,15 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::sync::mpsc;
 
-use rand::SeedableRng;
-use rand::rngs::ChaCha8Rng;
-
 use super::*;
 use crate::io::schedule::{LabelledFrame, morse};
 use crate::modes::Mode;
+use crate::rig::scheduler::Scheduler;
 
 /// 37 s past an even minute.
 const EPOCH_S: f64 = 1_800_000_037.0;
 
-pub(super) fn burst(mode: Mode, slow: u32) -> Burst {
+pub(in crate::rig) fn burst(mode: Mode, slow: u32) -> Burst {
     let frame = LabelledFrame::new(mode, &"K1ABC FN42 37".parse().unwrap(), slow).unwrap();
     frame.into()
 }
@@ -144,12 +142,12 @@ fn run(
     count: u32,
     fraction: f64,
 ) -> Result<(), KeyError> {
-    let mut plan = Plan {
-        count: Some(count),
-        fraction,
-        rng: ChaCha8Rng::seed_from_u64(1),
-    };
-    transmitter.run(bursts, &mut plan, &mut |_| {})
+    transmitter.run(
+        bursts,
+        Some(count),
+        &mut Scheduler::new(fraction, 1),
+        &mut |_| {},
+    )
 }
 
 fn run_cw(transmitter: &mut Transmitter) -> Result<(), KeyError> {
@@ -264,11 +262,6 @@ fn wspr_keeps_to_its_slots_through_a_suspend_and_alternates_a_pair() {
     let bench = Bench::with(Trouble::Stall(1000.0));
     let mut pair = [burst(Mode::Wspr, 1), burst(Mode::Wspr, 1)];
     pair[1].label.as_mut().unwrap().message = "second".into();
-    let mut plan = Plan {
-        count: Some(2),
-        fraction: 1.0,
-        rng: ChaCha8Rng::seed_from_u64(1),
-    };
     let mut starts = Vec::new();
     let mut note = |progress: Progress| {
         if let Progress::Planned { burst, unix_s } = progress {
@@ -276,7 +269,7 @@ fn wspr_keeps_to_its_slots_through_a_suspend_and_alternates_a_pair() {
         }
     };
     keyed(&bench, None)
-        .run(&pair, &mut plan, &mut note)
+        .run(&pair, Some(2), &mut Scheduler::new(1.0, 1), &mut note)
         .unwrap();
     assert_eq!(
         starts,
@@ -288,6 +281,14 @@ fn wspr_keeps_to_its_slots_through_a_suspend_and_alternates_a_pair() {
         ]
     );
     assert_eq!(bench.times(Line::Key, true)[0], 121.0 - 37.0);
+}
+
+#[test]
+fn a_single_burst_waits_for_its_slot_and_gives_its_start() {
+    let bench = Rc::new(Bench::default());
+    let began_s = keyed(&bench, None).send_once(&burst(Mode::Wspr, 1));
+    bench.assert_released();
+    assert_eq!(began_s.unwrap(), 1_800_000_121.0);
 }
 
 #[test]
@@ -330,16 +331,17 @@ fn a_closed_pipe_releases() {
         &bench,
         Some(Outlet::new(Blocked(pipe), StopFlag::default(), false)),
     );
-    let mut plan = Plan {
-        count: None,
-        fraction: 1.0,
-        rng: ChaCha8Rng::seed_from_u64(1),
-    };
+    let mut scheduler = Scheduler::new(1.0, 1);
     let mut reader = Some(reader);
     let mut close_after_one = |progress: Progress| {
         reader.take_if(|_| matches!(progress, Progress::Sent { .. }));
     };
-    let result = transmitter.run(&[burst(Mode::Cw, 1)], &mut plan, &mut close_after_one);
+    let result = transmitter.run(
+        &[burst(Mode::Cw, 1)],
+        None,
+        &mut scheduler,
+        &mut close_after_one,
+    );
     assert!(matches!(result, Err(KeyError::Write(_))));
     bench.assert_released();
 }

@@ -1,12 +1,13 @@
 //! The run itself, and the guarantee that it ends with the key up and PTT off.
 
-use super::{Burst, Clock, KeyError, Plan, Timing, plan};
+use super::{Burst, Clock, KeyError, Timing};
+use crate::rig::scheduler::{self, Scheduler};
 
 /// PTT rises this long before a burst, for slow CAT links and relays.
 const PTT_SETTLE_S: f64 = 0.5;
 /// PTT falls this long after a burst, for audio that is still in a sound card.
 const PTT_TAIL_S: f64 = 0.3;
-/// The least rest between bursts. Audio that is already written must not reach the next one.
+/// The least rest between bursts, so that audio that is already written ends before the next one.
 const MIN_GAP_S: f64 = 0.5;
 
 /// A key line or a PTT.
@@ -37,7 +38,7 @@ pub(crate) trait Output {
     fn timing(&self) -> Timing;
 }
 
-/// News of a run. It is given only while nothing is keyed, because printing can block.
+/// Progress of a run. It is reported only while nothing is keyed, because printing can block.
 #[derive(Debug)]
 pub(crate) enum Progress<'a> {
     /// A burst will start at this Unix time.
@@ -50,6 +51,9 @@ pub(crate) enum Progress<'a> {
     },
 }
 
+/// Chooses a start, given the earliest that is possible and the clock's epoch.
+type StartAt<'a> = &'a dyn Fn(f64, f64) -> f64;
+
 /// Dropping it releases the key and PTT, so a panic does too.
 pub(crate) struct Transmitter {
     clock: Box<dyn Clock>,
@@ -57,7 +61,7 @@ pub(crate) struct Transmitter {
     ptt: Option<Box<dyn Switch>>,
     /// Set before PTT is asked for, since a request that seems to fail may have worked.
     ptt_may_be_on: bool,
-    /// The time to allow for confirming, from how long it last took.
+    /// The time to allow for [`Switch::confirm`]: half as long again as it last took.
     confirming_s: f64,
 }
 
@@ -76,68 +80,94 @@ impl Transmitter {
         }
     }
 
-    /// Sends `bursts` in turn as often as `plan` says.
+    /// Sends all the `bursts` in turn, `count` times or for ever.
     pub(crate) fn run(
         &mut self,
         bursts: &[Burst],
-        plan: &mut Plan,
+        count: Option<u32>,
+        scheduler: &mut Scheduler,
         report: &mut dyn FnMut(Progress),
     ) -> Result<(), KeyError> {
-        let outcome = self.send_all(bursts, plan, report);
-        // A transmitter left on matters more than whatever ended the run.
-        self.release()
-            .map_err(|cause| KeyError::NotReleased(Box::new(cause)))?;
-        match outcome {
-            Ok(()) | Err(KeyError::Stopped) => outcome.and(self.output.flush()),
-            Err(_) => outcome,
-        }
+        let total = count.map_or(usize::MAX, |count| {
+            bursts.len().saturating_mul(count as usize)
+        });
+        let mut gap_s = 0.0;
+        let mut turns = bursts.iter().enumerate().cycle().take(total);
+        let outcome = turns.try_for_each(|(index, burst)| {
+            let start_at = |ready_s, epoch_s| scheduler.start_s(burst, ready_s, epoch_s);
+            let start_s = self.send(index, burst, gap_s, &start_at, report)?;
+            scheduler.record_sent(burst, start_s);
+            gap_s = MIN_GAP_S;
+            Ok(())
+        });
+        self.finish(outcome)
+    }
+
+    /// Sends the output's only burst as soon as its mode allows. Returns the Unix time of its start.
+    #[cfg_attr(not(any(test, feature = "station")), expect(dead_code))]
+    pub(crate) fn send_once(&mut self, burst: &Burst) -> Result<f64, KeyError> {
+        let start_at = |ready_s, epoch_s| scheduler::first_start_s(burst, ready_s, epoch_s);
+        let outcome = self.send(0, burst, 0.0, &start_at, &mut |_| {});
+        Ok(self.finish(outcome)? + self.clock.epoch_s())
     }
 
     pub(crate) fn timing(&self) -> Timing {
         self.output.timing()
     }
 
-    fn send_all(
-        &mut self,
-        bursts: &[Burst],
-        plan: &mut Plan,
-        report: &mut dyn FnMut(Progress),
-    ) -> Result<(), KeyError> {
-        let total = plan.count.map_or(usize::MAX, |count| {
-            bursts.len().saturating_mul(count as usize)
-        });
-        let mut gap_s = 0.0;
-        for (index, burst) in bursts.iter().enumerate().cycle().take(total) {
-            let start_s = self.await_start(index, burst, gap_s, report)?;
-            let before = self.timing();
-            if let Some(ptt) = &mut self.ptt {
-                self.ptt_may_be_on = true;
-                ptt.set(true)?;
+    fn finish<T>(&mut self, outcome: Result<T, KeyError>) -> Result<T, KeyError> {
+        // A transmitter left on matters more than whatever ended the run.
+        self.release()
+            .map_err(|cause| KeyError::NotReleased(Box::new(cause)))?;
+        match outcome {
+            Ok(value) => self.output.flush().map(|()| value),
+            Err(KeyError::Stopped) => {
+                // The request to stop is the news, whether or not the last bytes can be written.
+                let _ = self.output.flush();
+                outcome
             }
-            let end_s = start_s + burst.duration_s() + PTT_TAIL_S;
-            self.output.run_until(self.clock.as_mut(), end_s)?;
-            self.release()?;
-            report(Progress::Sent {
-                burst,
-                before,
-                after: self.timing(),
-            });
-            gap_s = plan.gap_s(burst).max(MIN_GAP_S);
+            Err(_) => outcome,
         }
-        Ok(())
     }
 
-    /// Waits until it is time for PTT, and returns the start. A start slept through is given up.
+    /// Sends one burst under PTT, after at least `gap_s`, and returns its start.
+    fn send(
+        &mut self,
+        index: usize,
+        burst: &Burst,
+        gap_s: f64,
+        start_at: StartAt,
+        report: &mut dyn FnMut(Progress),
+    ) -> Result<f64, KeyError> {
+        let start_s = self.await_start(index, burst, gap_s, start_at, report)?;
+        let before = self.timing();
+        if let Some(ptt) = &mut self.ptt {
+            self.ptt_may_be_on = true;
+            ptt.set(true)?;
+        }
+        let end_s = start_s + burst.duration_s() + PTT_TAIL_S;
+        self.output.run_until(self.clock.as_mut(), end_s)?;
+        self.release()?;
+        report(Progress::Sent {
+            burst,
+            before,
+            after: self.timing(),
+        });
+        Ok(start_s)
+    }
+
+    /// Waits until it is time for PTT, and returns the start. If a stall overruns it, plans another.
     fn await_start(
         &mut self,
         index: usize,
         burst: &Burst,
         mut gap_s: f64,
+        start_at: StartAt,
         report: &mut dyn FnMut(Progress),
     ) -> Result<f64, KeyError> {
         loop {
             let epoch_s = self.clock.epoch_s();
-            let start_s = plan::start_s(burst, self.clock.now_s() + gap_s + PTT_SETTLE_S, epoch_s);
+            let start_s = start_at(self.clock.now_s() + gap_s + PTT_SETTLE_S, epoch_s);
             report(Progress::Planned {
                 burst,
                 unix_s: epoch_s + start_s,
@@ -159,7 +189,7 @@ impl Transmitter {
         }
     }
 
-    /// Tries both, key first, whatever either does.
+    /// Lifts the key and then drops PTT, even if lifting the key fails.
     fn release(&mut self) -> Result<(), KeyError> {
         let key = match self.output.release(self.clock.as_mut()) {
             // The key is up, and only the record of that is lost.

@@ -3,14 +3,11 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use rand::SeedableRng;
-use rand::rngs::ChaCha8Rng;
-
 use crate::modes::ModeError;
 use crate::rig::frequency::Frequency;
 use crate::rig::keying::{
-    self, Burst, KeyError, Outlet, PcmOutput, Plan, Progress, Rig, RigMode, StopFlag, Switch,
-    SystemClock, Transmitter, TunedRig, is_near,
+    self, Burst, KeyError, Outlet, PcmOutput, Rig, RigMode, StopFlag, Switch, SystemClock,
+    Transmitter, TunedRig, is_near,
 };
 use crate::station::Shared;
 use crate::station::audio::{self, AudioError, Playback};
@@ -148,21 +145,11 @@ impl<'a> Radio<'a> {
             Box::new(output),
             Some(Box::new(Rc::clone(&self.keys))),
         );
-        let mut once = Plan {
-            count: Some(1),
-            fraction: 1.0,
-            rng: ChaCha8Rng::seed_from_u64(0),
-        };
-        let mut began_s = 0.0;
-        let outcome = transmitter.run(bursts, &mut once, &mut |progress| {
-            if let Progress::Planned { unix_s, .. } = progress {
-                began_s = unix_s;
-            }
-        });
-        // Under VOX it is the audio that holds the key.
+        let outcome = transmitter.send_once(burst);
+        // With VOX, only closing the audio device ends the transmission.
         drop(device);
         match outcome {
-            Ok(()) => Ok(began_s),
+            Ok(began_s) => Ok(began_s),
             Err(KeyError::Write(cause)) => Err(AudioError::other(format_args!(
                 "the audio output has gone ({cause}): check its cable"
             ))

@@ -13,6 +13,7 @@ use crate::rig::bands::{self, Centre};
 use crate::rig::frequency::Frequency;
 use crate::rig::keying::{self, Burst, SerialLine, Shaping};
 use crate::rig::power::in_dbm;
+use crate::rig::scheduler::SHARES;
 use crate::station::audio::Device;
 
 /// What an SSB filter passes with room for the widest mode. Outside it the rig must be retuned.
@@ -90,7 +91,7 @@ impl Keys {
             .dial
             .ok_or("a transmitter needs one, as in \"20m\"")
             .map_err(at("band"))?;
-        let is_share = self.share == 0.0 || (0.01..=1.0).contains(&self.share);
+        let is_share = self.share == 0.0 || SHARES.contains(&self.share);
         require(
             is_share,
             "transmit.share",
