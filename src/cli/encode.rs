@@ -4,18 +4,16 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context, ensure};
+use anyhow::{anyhow, ensure};
 
 use crate::io::design;
-use crate::io::schedule::morse::{self, MAX_WPM};
+use crate::io::schedule::morse::{self, MAX_CALL_CHARS, MAX_WPM};
 use crate::io::schedule::{LabelledFrame, SMALL_EEPROM_BYTES};
 use crate::message::{FrameLength, Message};
-use crate::modes::{DEFAULT_CENTRE_HZ, Mode, Schedule};
+use crate::modes::{DEFAULT_CENTRE_HZ, Mode};
 use crate::plot;
 use crate::rig::frequency::audio_hz;
 use crate::rig::power;
-
-const MAX_ID_CHARS: usize = 20;
 
 /// How to send a message.
 #[derive(Debug, clap::Args)]
@@ -47,9 +45,9 @@ impl FrameArgs {
     }
 }
 
-pub(super) fn identification(call: &str, wpm: u8) -> anyhow::Result<Schedule> {
-    (morse::schedule(call, wpm).filter(|_| call.len() <= MAX_ID_CHARS))
-        .with_context(|| format!("--id takes a call of up to {MAX_ID_CHARS} letters, digits and /"))
+/// The error for an `--id` that cannot be sent in Morse.
+pub(super) fn bad_id() -> anyhow::Error {
+    anyhow!("--id takes a call of up to {MAX_CALL_CHARS} letters, digits and /")
 }
 
 #[derive(Debug, clap::Args)]
@@ -92,7 +90,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     };
     let call = args.id.as_deref().or(message.call().filter(|_| args.morse));
     let morse = call
-        .map(|call| identification(call, args.wpm))
+        .map(|call| morse::schedule(call, args.wpm).ok_or_else(bad_id))
         .transpose()?;
     ensure!(
         morse.is_none() || has_end("wav"),

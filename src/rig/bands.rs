@@ -84,7 +84,7 @@ pub(crate) fn named(text: &str) -> Result<&'static Band, BandError> {
         .ok_or(BandError::Unknown)
 }
 
-#[cfg(feature = "station")]
+/// The name of the band that holds a frequency.
 pub(crate) fn name_at(hz: f64) -> Option<&'static str> {
     let holds = |band: &&Band| (band.edges_hz()[0]..=band.edges_hz()[1]).contains(&hz);
     ALL.iter().find(holds).map(|band| band.name)

@@ -6,7 +6,7 @@ use super::Args;
 use crate::io::recording::Recording;
 use crate::modes::{FRAME_S, Mode, Stage, WsprTiming};
 use crate::receiver::scan::Scanner;
-use crate::rig::keying::nearest_window;
+use crate::rig::guards::nearest_window;
 
 /// The look at the mirror image allows for a crystal's error, which keeps it cheap.
 const MIRROR_CLOCK_PPM: f64 = 200.0;

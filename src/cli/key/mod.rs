@@ -1,20 +1,20 @@
 //! `bbc key "K1ABC FN42 37" --dtr /dev/ttyUSB0 --freq 28.2305MHz`
 
 mod args;
+mod guards;
 mod report;
 
-use std::io::{self, IsTerminal};
+use std::io;
 use std::path::Path;
 use std::process::ExitCode;
 
-use super::encode::identification;
 use super::{note, signals};
 use crate::io::schedule::{self, AUDIO_LEVEL, LabelledFrame};
 use crate::message::Message;
 use crate::rig::frequency::Frequency;
 use crate::rig::keying::{
     self, Burst, Clock, EdgeOutput, KeyError, Outlet, Output, PcmOutput, Rig, RigMode, SerialLine,
-    Shaping, SimulatedClock, StopFlag, Switch, SystemClock, Transmitter,
+    SimulatedClock, StopFlag, Switch, SystemClock, Transmitter,
 };
 use crate::rig::scheduler::Scheduler;
 use anyhow::{Context, ensure};
@@ -22,33 +22,16 @@ pub(super) use args::Args;
 
 /// Shells report death by signal n as this plus n.
 const SIGNAL_STATUS: u8 = 128;
-/// The longest time between identifications under 47 CFR 97.119.
-const IDENTIFY_EVERY_S: f64 = 600.0;
 
 /// Every check comes before the first thing that could key a transmitter.
 pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut bursts = bursts(&args)?;
-    check_output(&args, &bursts)?;
-    for burst in &mut bursts {
-        identify(&args, burst)?;
-    }
-    let dial = args
-        .freq
-        .map(|centre| {
-            dial(
-                &args,
-                &bursts,
-                centre.frequency(bursts.iter().all(Burst::is_wspr))?,
-            )
-        })
-        .transpose()?;
+    let tuning = guards::check(&args, &mut bursts)?;
 
     let stop = signals::catch()?;
     let rig = args.rigctld.as_deref().map(Rig::connect).transpose()?;
     let output = output(&args, &bursts, &stop)?;
-    let ptt = dial.map_or(Ok(None), |dial| {
-        tune(&args, rig, dial, rig_mode(&args, &bursts))
-    })?;
+    let ptt = tuning.map_or(Ok(None), |(dial, mode)| tune(&args, rig, dial, mode))?;
     let clock: Box<dyn Clock> = if args.no_wait {
         Box::new(SimulatedClock::new(stop.clone()))
     } else {
@@ -99,77 +82,6 @@ fn load(path: &Path) -> anyhow::Result<Burst> {
         ));
     }
     Ok(Burst::new(saved.label, saved.schedule))
-}
-
-fn check_output(args: &Args, bursts: &[Burst]) -> anyhow::Result<()> {
-    ensure!(
-        args.has_key_line() || args.pcm || args.edges || args.dry_run,
-        "there is nothing to key: give --dtr PORT, --rts PORT, --gpio CHIP:LINE, --pcm or --dry-run"
-    );
-    ensure!(
-        !args.has_key_line() || bursts.iter().all(Burst::is_keyed),
-        "a key line cannot shift the frequency: use --pcm with an SSB rig, or --mode qrs"
-    );
-    ensure!(
-        !args.touches_hardware() || args.freq.is_some(),
-        "there is no default transmit frequency: give --freq with its unit, as in 28.2305MHz"
-    );
-    ensure!(
-        !args.touches_hardware() || !args.no_wait,
-        "a transmitter needs real time: leave out --no-wait, or add --dry-run"
-    );
-    ensure!(
-        !args.pcm || args.dry_run || !io::stdout().is_terminal(),
-        "--pcm writes samples: pipe them to `aplay -f S16_LE -r 12000`"
-    );
-    Ok(())
-}
-
-fn identify(args: &Args, burst: &mut Burst) -> anyhow::Result<()> {
-    if args.no_id || burst.is_wspr() && args.id.is_none() {
-        return Ok(());
-    }
-    let Some(call) = args.id.clone().or_else(|| burst.label.as_ref()?.call()) else {
-        note(
-            "warning: the schedule names no call, so no Morse follows it: give --id CALL or --no-id",
-        );
-        return Ok(());
-    };
-    burst.identification = Some(identification(&call, args.wpm)?);
-    if burst.duration_s() > IDENTIFY_EVERY_S {
-        note("warning: over 10 minutes pass before the Morse: check your rules on identifying");
-    }
-    Ok(())
-}
-
-/// A dry run of FSK stands for a run with audio, since no key line can send it.
-fn rig_mode(args: &Args, bursts: &[Burst]) -> RigMode {
-    match args.pcm || args.dry_run && !bursts.iter().all(Burst::is_keyed) {
-        true => RigMode::Usb,
-        false => RigMode::Cw,
-    }
-}
-
-/// What the rig must show for the signal to be on `centre`, if it may be there.
-fn dial(args: &Args, bursts: &[Burst], centre: Frequency) -> anyhow::Result<Frequency> {
-    let (shaping, audio_hz) = if rig_mode(args, bursts) == RigMode::Usb {
-        (Shaping::Shaped, args.audio_freq)
-    } else {
-        (Shaping::Hard, 0.0)
-    };
-    for burst in bursts.iter().filter(|_| !args.force) {
-        keying::check_clear_of_wspr(burst, centre, shaping)?;
-    }
-    for doubt in bursts
-        .iter()
-        .take(1)
-        .flat_map(|burst| keying::doubts(burst, centre, shaping))
-    {
-        note(format_args!("warning: {doubt}"));
-    }
-    let shown = args.calibration.unwrap_or_default().shown(centre)?;
-    Frequency::from_hz((shown.hz() - audio_hz).round())
-        .context("the dial is --freq less --audio-freq")
 }
 
 fn output(args: &Args, bursts: &[Burst], stop: &StopFlag) -> anyhow::Result<Box<dyn Output>> {

@@ -4,6 +4,7 @@ use crate::modes::{Interval, Schedule};
 
 /// The fastest automatic identification that 47 CFR 97.119 allows.
 pub(crate) const MAX_WPM: u8 = 20;
+pub(crate) const MAX_CALL_CHARS: usize = 20;
 /// A dot at one word a minute, where PARIS is the word.
 const DOT_AT_1_WPM_S: f64 = 1.2;
 
@@ -31,13 +32,15 @@ pub(super) fn units(call: &str) -> Option<Vec<bool>> {
     Some(units)
 }
 
-/// `call` on the signal's centre, after a word's space and before a dot's.
+/// `call` in Morse on the signal's centre, with a word's space before it and a dot's length after.
+/// `None` unless it is up to [`MAX_CALL_CHARS`] letters, digits and `/`.
 pub(crate) fn schedule(call: &str, wpm: u8) -> Option<Schedule> {
     const WORD_SPACE: usize = 7;
     let dot_s = DOT_AT_1_WPM_S / f64::from(wpm);
     let mut schedule = Schedule::new(Vec::new());
     let mut unit = WORD_SPACE;
-    for run in units(call)?.chunk_by(|a, b| a == b) {
+    let units = units(call).filter(|_| call.len() <= MAX_CALL_CHARS)?;
+    for run in units.chunk_by(|a, b| a == b) {
         if run[0] {
             let element = Interval::new(unit as f64 * dot_s, run.len() as f64 * dot_s, 0.0);
             schedule.intervals.push(element);

@@ -39,7 +39,7 @@ impl Burst {
         self.widest_offset_hz() == 0.0
     }
 
-    pub(super) fn widest_offset_hz(&self) -> f64 {
+    pub(in crate::rig) fn widest_offset_hz(&self) -> f64 {
         let intervals = self.frame.intervals().iter();
         intervals
             .map(|interval| interval.offset_hz.abs())

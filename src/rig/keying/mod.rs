@@ -5,7 +5,6 @@
 
 mod burst;
 mod clock;
-mod doubts;
 mod edges;
 mod lines;
 mod outlet;
@@ -14,13 +13,11 @@ mod rig;
 mod rigctld;
 mod timing;
 mod transmitter;
-mod windows;
 
 use std::io;
 
 pub(crate) use burst::Burst;
 pub(crate) use clock::{Clock, SimulatedClock, StopFlag, SystemClock};
-pub(crate) use doubts::doubts;
 pub(crate) use edges::EdgeOutput;
 pub(crate) use lines::{SerialLine, open_gpio, open_serial};
 pub(crate) use outlet::Outlet;
@@ -30,7 +27,6 @@ pub(crate) use rig::{Rig, RigMode};
 pub(crate) use rig::{TunedRig, is_near};
 pub(crate) use timing::Timing;
 pub(crate) use transmitter::{Output, Progress, Switch, Transmitter};
-pub(crate) use windows::{Shaping, check_clear_of_wspr, nearest_window};
 
 use super::frequency::Frequency;
 
@@ -70,16 +66,9 @@ pub(crate) enum KeyError {
     },
     #[error("the transmitter may still be on, so switch it off by hand: {0}")]
     NotReleased(Box<KeyError>),
-    #[error(
-        "a signal {width_hz:.0} Hz wide on {centre} would overlap the WSPR window around {window}: \
-         move at least {clearance_hz:.0} Hz from there, or give --force"
-    )]
-    WsprWindow {
-        centre: Frequency,
-        width_hz: f64,
-        window: Frequency,
-        clearance_hz: f64,
-    },
+    #[cfg(feature = "station")]
+    #[error("the rig has been moved to {found}: nothing is sent until it is back on {home}")]
+    RigMoved { found: Frequency, home: Frequency },
 }
 
 #[cfg(test)]

@@ -116,7 +116,23 @@ impl Rig {
         })
     }
 
-    /// Hamlib's name for it.
+    /// Refuses a rig that is neither on the dial where it listens nor on the one that it needs.
+    /// The operator has moved it, perhaps to another antenna.
+    #[cfg(feature = "station")]
+    pub(crate) fn check_unmoved(
+        &mut self,
+        home: Frequency,
+        dial: Frequency,
+    ) -> Result<(), KeyError> {
+        let found = self.dial()?;
+        if is_near(found, home) || is_near(found, dial) {
+            Ok(())
+        } else {
+            Err(KeyError::RigMoved { found, home })
+        }
+    }
+
+    /// Hamlib's name for the rig's mode.
     pub(crate) fn mode(&mut self) -> Result<String, KeyError> {
         match self.link.ask_first("m")? {
             reply if reply.starts_with("RPRT") => {

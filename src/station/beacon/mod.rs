@@ -67,14 +67,14 @@ pub(super) fn run(shared: &Arc<Shared>) {
                 let mut carrier = Schedule::new(vec![Interval::new(0.0, length_s, 0.0)]);
                 carrier.duration_s = length_s;
                 let carrier = Burst::new(None, carrier);
-                let doing = format!("Tuning for {length_s} s on {}", turn.centre);
+                let doing = format!("Tuning for {length_s} s on {}", turn.placement.centre);
                 transmit(shared, &mut radio, turn, &carrier, &stop, doing);
             }
             Task::Frame => {
                 let doing = format!("Sending {}", turn.name());
                 match transmit(shared, &mut radio, turn, &turn.burst, &stop, doing) {
                     Some(began_s) => {
-                        let centre_hz = turn.centre.hz() as i64;
+                        let centre_hz = turn.placement.centre.hz() as i64;
                         (shared.store).add_sent(began_s as i64, mode_name(turn.mode), centre_hz);
                         scheduler.record_sent(&turn.burst, began_s - clock.epoch_s());
                         frames_sent += 1;

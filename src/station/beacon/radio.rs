@@ -21,8 +21,6 @@ pub(super) enum RadioError {
     Audio(#[from] AudioError),
     #[error(transparent)]
     Mode(#[from] ModeError),
-    #[error("the rig has been moved to {found}: nothing is sent until it is back on {home}")]
-    Moved { found: Frequency, home: Frequency },
 }
 
 /// What outlasts a [`Transmitter`].
@@ -104,16 +102,13 @@ impl<'a> Radio<'a> {
     ) -> Result<f64, RadioError> {
         self.open_line()?;
         let home = self.beacon.home;
+        let dial = turn.placement.dial;
         if let Some(address) = &self.shared.config.rigctld {
             let mut rig = Rig::connect(address)?;
-            // Another band may mean another antenna, which we must not drive.
-            let found = rig.dial()?;
-            if !is_near(found, home) && !is_near(found, turn.dial) {
-                return Err(RadioError::Moved { found, home });
-            }
-            self.keys.borrow_mut().rig = Some(self.tune(rig, turn.dial)?);
+            rig.check_unmoved(home, dial)?;
+            self.keys.borrow_mut().rig = Some(self.tune(rig, dial)?);
         }
-        self.shared.control.hold(Some(turn.dial));
+        self.shared.control.hold(Some(dial));
         let outcome = self.play(turn, burst, stop);
         self.shared.control.hold(None);
         let mut keys = self.keys.borrow_mut();
@@ -124,8 +119,8 @@ impl<'a> Radio<'a> {
             Err(RadioError::Key(KeyError::Line { .. })) => keys.line = None,
             _ => {}
         }
-        if let Some(mut rig) = rig.filter(|_| turn.dial != home)
-            && is_near(rig.dial()?, turn.dial)
+        if let Some(mut rig) = rig.filter(|_| dial != home)
+            && is_near(rig.dial()?, dial)
         {
             self.tune(rig, home)?;
         }
@@ -139,7 +134,7 @@ impl<'a> Radio<'a> {
             std::slice::from_ref(burst),
             Outlet::new(samples, stop.clone(), false),
         );
-        let output = PcmOutput::new(outlet, bursts, turn.audio_hz, self.beacon.level)?;
+        let output = PcmOutput::new(outlet, bursts, turn.placement.audio_hz, self.beacon.level)?;
         let mut transmitter = Transmitter::new(
             Box::new(SystemClock::new(stop.clone())),
             Box::new(output),

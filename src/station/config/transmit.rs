@@ -1,4 +1,4 @@
-//! The `[transmit]` table, under every guard of `bbc key`.
+//! The `[transmit]` table, checked by the transmit guards, whose remedies it words as keys.
 
 use std::collections::BTreeMap;
 
@@ -7,17 +7,14 @@ use serde::Deserialize;
 use super::{Config, Fault, at, mode, require};
 use crate::io::schedule::{AUDIO_LEVEL, LabelledFrame, morse};
 use crate::io::toml_file::TomlFile;
-use crate::message::{FrameLength, Message};
-use crate::modes::{DEFAULT_CENTRE_HZ, Mode};
-use crate::rig::bands::{self, Centre};
+use crate::message::{FrameLength, Message, MessageError};
+use crate::modes::Mode;
 use crate::rig::frequency::Frequency;
-use crate::rig::keying::{self, Burst, SerialLine, Shaping};
+use crate::rig::guards::{Doubt, Drive, Guards, Morse, Placement, Refusal};
+use crate::rig::keying::{Burst, SerialLine};
 use crate::rig::power::in_dbm;
 use crate::rig::scheduler::SHARES;
 use crate::station::audio::Device;
-
-/// What an SSB filter passes with room for the widest mode. Outside it the rig must be retuned.
-const PASSBAND_HZ: std::ops::RangeInclusive<f64> = 450.0..=2550.0;
 
 #[derive(Debug, Deserialize)]
 #[serde(untagged, expecting = "give dBm as in 37, or watts as in \"5W\"")]
@@ -54,14 +51,12 @@ pub(in crate::station) enum Ptt {
 pub(in crate::station) struct Turn {
     pub(in crate::station) mode: Mode,
     pub(in crate::station) burst: Burst,
-    pub(in crate::station) centre: Frequency,
-    pub(in crate::station) dial: Frequency,
-    pub(in crate::station) audio_hz: f64,
+    pub(in crate::station) placement: Placement,
 }
 
 impl Turn {
     pub(in crate::station) fn name(&self) -> String {
-        format!("{} on {}", self.mode, self.centre)
+        format!("{} on {}", self.mode, self.placement.centre)
     }
 }
 
@@ -112,14 +107,8 @@ impl Keys {
             (_, Some(("rts", port))) => Ok(Ptt::Line(SerialLine::Rts, port.into())),
             _ => Err("give \"rigctld\", \"vox\", \"dtr:PORT\" or \"rts:PORT\""),
         };
-        let (messages, mut turns) = (messages(power, config)?, Vec::new());
-        for message in &messages {
-            for (name, place) in &self.send {
-                let key = format!("transmit.send.{name}");
-                let turn = self.turn(mode(name, file, &key)?, message, place, home, config);
-                turns.push(turn.map_err(at(&key))?);
-            }
-        }
+        let messages = messages(power, config)?;
+        let turns = self.turns(&messages, home, config, file)?;
         Ok(Beacon {
             share: self.share,
             messages,
@@ -134,58 +123,89 @@ impl Keys {
         })
     }
 
-    fn turn(
+    /// Each message in each mode.
+    fn turns(
         &self,
-        mode: Mode,
-        message: &Message,
-        place: &str,
+        messages: &[Message],
         home: Frequency,
         config: &mut Config,
-    ) -> Result<Turn, Box<dyn std::error::Error>> {
-        let mut burst = Burst::from(LabelledFrame::new(mode, message, 1)?);
-        if self.morse.unwrap_or(!burst.is_wspr()) {
-            burst.identification = morse::schedule(&config.call, morse::MAX_WPM);
-        }
-        let centre = place.parse::<Centre>()?.frequency(burst.is_wspr())?;
-        if !self.force {
-            if bands::name_at(centre.hz()) != bands::name_at(home.hz() + DEFAULT_CENTRE_HZ) {
-                let cause = format!(
-                    "{centre} is not in the band of the dial, {home}: change one, or set force = true"
-                );
-                return Err(cause.into());
-            }
-            let clear = keying::check_clear_of_wspr(&burst, centre, Shaping::Shaped);
-            clear.map_err(|cause| {
-                cause
-                    .to_string()
-                    .replace("give --force", "set force = true")
-            })?;
-        }
-        for doubt in keying::doubts(&burst, centre, Shaping::Shaped) {
-            let remark = format!("warning: {}", doubt.replace("--freq", "transmit.send"));
-            config
-                .remarks
-                .extend(Some(remark).filter(|remark| !config.remarks.contains(remark)));
-        }
-        let shown_hz = config.calibration.shown(centre)?.hz();
-        let dial = if PASSBAND_HZ.contains(&(shown_hz - home.hz())) {
-            home
-        } else if config.rigctld.is_some() {
-            Frequency::from_hz((shown_hz - DEFAULT_CENTRE_HZ).round())?
-        } else {
-            let (low, high) = PASSBAND_HZ.into_inner();
-            let cause = format!(
-                "{centre} is not {low} to {high} Hz above the dial, {home}: move it, or give rigctld"
-            );
-            return Err(cause.into());
+        file: &TomlFile,
+    ) -> Result<Vec<Turn>, Fault> {
+        let guards = Guards {
+            drive: Drive::Transceiver {
+                home,
+                can_retune: config.rigctld.is_some(),
+            },
+            morse: Morse {
+                is_wanted: self.morse,
+                call: Some(&config.call),
+                wpm: morse::MAX_WPM,
+            },
+            calibration: config.calibration,
+            is_forced: self.force,
         };
-        Ok(Turn {
-            mode,
-            burst,
-            centre,
-            dial,
-            audio_hz: shown_hz - dial.hz(),
-        })
+        let mut turns = Vec::new();
+        let mut doubts = Vec::new();
+        for message in messages {
+            for (name, centre) in &self.send {
+                let key = format!("transmit.send.{name}");
+                let mode = mode(name, file, &key)?;
+                let mut burst =
+                    Burst::from(LabelledFrame::new(mode, message, 1).map_err(at(&key))?);
+                let centre = centre.parse().map_err(at(&key))?;
+                let placement = guards
+                    .check(std::slice::from_mut(&mut burst), centre, &mut doubts)
+                    .map_err(|cause| Fault::new(&key, with_remedy(&cause)))?;
+                turns.push(Turn {
+                    mode,
+                    burst,
+                    placement,
+                });
+            }
+        }
+        config.remarks.extend(doubts.into_iter().map(warning));
+        Ok(turns)
+    }
+}
+
+fn with_remedy(cause: &Refusal) -> String {
+    let remedy = match cause {
+        Refusal::OtherBand { .. } => ": change one, or set force = true",
+        Refusal::WsprWindow { .. } => ", or set force = true",
+        Refusal::OutsidePassband { .. } => ": move it, or give rigctld",
+        _ => "",
+    };
+    format!("{cause}{remedy}")
+}
+
+fn warning(doubt: Doubt) -> String {
+    let remedy = match doubt {
+        Doubt::NoBand { .. } => ": check transmit.send",
+        Doubt::OutsideWindow { .. } => ": transmit.send is the signal's centre and not the dial",
+        _ => "",
+    };
+    format!("warning: {doubt}{remedy}")
+}
+
+/// The station sends no long frames, so it words for itself the errors that advise one.
+fn message_problem(cause: MessageError) -> String {
+    match cause {
+        MessageError::PowerStep {
+            power_dbm,
+            below_dbm,
+            above_dbm,
+        } => format!(
+            "a standard frame cannot carry {power_dbm} dBm: give {below_dbm} or {above_dbm}"
+        ),
+        MessageError::CallNeedsLong { call, rule } => format!(
+            "{call} does not fit a standard frame: {rule}; the station sends only what WSPR can"
+        ),
+        MessageError::NeedsSubsquare { call, .. } => {
+            format!(
+                "{call} takes two frames and a 6-character locator: add your subsquare to locator"
+            )
+        }
+        cause => cause.to_string(),
     }
 }
 
@@ -199,7 +219,8 @@ fn messages(power: Option<Power>, config: &mut Config) -> Result<Vec<Message>, F
         Power::Text(text) => text,
     };
     let (plain, remark) = in_dbm(&format!("K1ABC FN42 {power}"), FrameLength::Short);
-    let power_dbm = plain.parse::<Message>().map_err(at("power"))?.power_dbm();
+    let example = plain.parse::<Message>().map_err(message_problem);
+    let power_dbm = example.map_err(at("power"))?.power_dbm();
     config.remarks.extend(remark);
     let frames = |locator| {
         Message::parse_frames(
@@ -207,13 +228,6 @@ fn messages(power: Option<Power>, config: &mut Config) -> Result<Vec<Message>, F
             FrameLength::Short,
         )
     };
-    (frames(&config.locator[..4]).or_else(|_| frames(&config.locator))).map_err(|cause| {
-        // Its advice would be about flags that the station lacks.
-        let cause = cause.to_string();
-        let problem = cause.split([';', ':']).next().unwrap_or_default();
-        Fault::new(
-            "call",
-            format!("{problem}: the station sends only what WSPR can"),
-        )
-    })
+    let frames = frames(&config.locator[..4]).or_else(|_| frames(&config.locator));
+    frames.map_err(message_problem).map_err(at("call"))
 }

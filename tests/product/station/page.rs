@@ -192,7 +192,7 @@ fn a_mistake_in_the_file_gets_its_line_and_key_before_anything_starts() {
         ),
         (
             beacon("ptt = 'vox'\nsend.mfsk2 = '14.0972MHz'"),
-            "would overlap the WSPR window",
+            "Hz from there, or set force = true",
         ),
         (beacon("ptt = 'vox'\nsend.wspr = '40m'"), "not in the band"),
         (
@@ -207,9 +207,17 @@ fn a_mistake_in_the_file_gets_its_line_and_key_before_anything_starts() {
             beacon("ptt = 'vox'\nsend.wspr = '20m'").replace("37", "38"),
             "line 4: power:",
         ),
+        (
+            beacon("ptt = 'vox'\nsend.wspr = '20m'").replace("K0ZZZ", "PJ4/K0ZZZ"),
+            "call: PJ4/K0ZZZ takes two frames",
+        ),
+        (
+            beacon("ptt = 'vox'\nsend.wspr = '20m'").replace("K0ZZZ", "GB100ABC"),
+            "only what WSPR can",
+        ),
     ] {
         let error = refuse(&mut command(folder.path(), &keys));
-        assert!(error.contains(cause), "{error}");
+        assert!(error.contains(cause) && !error.contains("--"), "{error}");
     }
     assert!(!folder.path().join("spots.sqlite").exists());
 }

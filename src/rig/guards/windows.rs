@@ -1,15 +1,16 @@
 //! Keeping BBC signals out of the WSPR windows.
 
-use super::{Burst, KeyError};
+use super::Refusal;
 use crate::rig::bands;
 use crate::rig::frequency::Frequency;
+use crate::rig::keying::Burst;
 
 const WINDOW_ABOVE_DIAL_HZ: f64 = 1500.0;
 pub(super) const WINDOW_WIDTH_HZ: f64 = 200.0;
 
 /// How the carrier rises and falls.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Shaping {
+pub(super) enum Shaping {
     /// A key line. The rig may soften the edges, but we cannot know that.
     Hard,
     /// Our own audio.
@@ -51,17 +52,17 @@ pub(crate) fn nearest_window(freq: Frequency) -> Option<Frequency> {
 }
 
 /// Refuses anything but WSPR where it would overlap a WSPR window.
-pub(crate) fn check_clear_of_wspr(
+pub(super) fn check_clear_of_wspr(
     burst: &Burst,
     centre: Frequency,
     shaping: Shaping,
-) -> Result<(), KeyError> {
+) -> Result<(), Refusal> {
     let width_hz = width_hz(burst, shaping);
     let clearance_hz = ((width_hz + WINDOW_WIDTH_HZ) / 2.0).ceil();
     let overlapped =
         nearest_window(centre).filter(|window| (window.hz() - centre.hz()).abs() < clearance_hz);
     match overlapped {
-        Some(window) if !burst.is_wspr() => Err(KeyError::WsprWindow {
+        Some(window) if !burst.is_wspr() => Err(Refusal::WsprWindow {
             centre,
             width_hz,
             window,
@@ -73,13 +74,13 @@ pub(crate) fn check_clear_of_wspr(
 
 #[cfg(test)]
 mod tests {
-    use super::super::tests::burst;
     use super::*;
     use crate::design::Transmission;
     use crate::dsp::fft::Transform;
     use crate::dsp::{AUDIO_RATE_HZ, Complex32};
     use crate::io::schedule::morse;
     use crate::modes::{Mode, Schedule};
+    use crate::rig::keying::tests::burst;
 
     /// The band that leaves 0.5% of the power on each side, from one transform of the whole.
     fn measure_hz(schedule: &Schedule, shaping: Shaping) -> f64 {
