@@ -1,5 +1,6 @@
 //! `arecord -q -t raw -f S16_LE -r 48000 | bbc listen --rate 48000 --log spots.jsonl`
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -7,14 +8,18 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::Context;
 
 use super::note;
-use super::receive::{Calls, Options, Printer, ReportOptions, Reporter, explain, warn_cut_short};
-use crate::io::recording::{Recording, STANDARD_INPUT};
+use super::receive::{Options, Printer, ReportOptions, explain, warn_cut_short};
+use crate::io::file::FileError;
+use crate::io::recording::{Recording, STANDARD_INPUT, Tuning};
 use crate::modes::{DecodeSettings, FRAME_S};
 use crate::receiver::scan::Found;
+use crate::rig::frequency::Frequency;
 use crate::spots::clock::system_clock;
-use crate::spots::listen::{Event, Listener};
+use crate::spots::level::Level;
+use crate::spots::listen::{Listener, Notice};
 use crate::spots::log::Log;
-use crate::spots::reception::RadioSetup;
+use crate::spots::publish::{FrontEnd, ListenError, Publisher, Warning};
+use crate::spots::reception::Reception;
 
 const INPUT_NAME: &str = "standard input";
 /// What a shell reports for a program that Ctrl-C ended.
@@ -34,13 +39,13 @@ pub(super) struct Args {
     reporting: ReportOptions,
 }
 
-/// Everywhere that spots go.
-struct Outputs {
-    setting: RadioSetup,
-    calls: Calls,
+/// The command's side of publishing: a fixed dial, the log, and the terminal.
+struct Terminal {
+    dial: Option<Frequency>,
+    tuning: Tuning,
     log: Option<Log>,
-    reporter: Option<Reporter>,
     printer: Printer,
+    has_shown_level: bool,
 }
 
 impl Args {
@@ -49,31 +54,36 @@ impl Args {
         options.check()?;
         let reporter = self.reporting.start(options)?;
         let log = self.log.as_deref().map(Log::open).transpose()?;
-        let calls = Calls::open(options)?;
+        let calls = options.open_calls()?;
         let recording = options
             .open(Path::new(STANDARD_INPUT))
             .context(INPUT_NAME)?;
-        let mut outputs = Outputs {
-            setting: options.setting(&recording)?,
-            calls,
+        let terminal = Terminal {
+            dial: options.dial_of(&recording),
+            tuning: recording.tuning(),
             log,
-            reporter,
             printer: Printer::new(options.format(), false),
+            has_shown_level: false,
         };
+        let setup = options.radio_setup(&recording)?;
+        let mut publisher = Publisher::new(terminal, setup, calls, reporter);
         let scanner = options.scanner(&recording)?;
         stop_on_signal();
         note(greeting(&options.search(), &recording));
         let mut listener =
             Listener::start(recording, scanner, system_clock(), |_: &[f32], _, _| ());
-        let outcome = listen(&mut listener, &mut outputs);
-        if let Some(reporter) = outputs.reporter {
-            reporter.finish();
+        let outcome = publisher.listen(&mut listener);
+        let mut printer = publisher.finish().printer;
+        match outcome {
+            Ok(()) => {}
+            Err(ListenError::Input(cause)) => return Err(cause).context(INPUT_NAME),
+            // Unwrapped, so that a closed pipe is recognised.
+            Err(ListenError::Output(cause)) => return Err(cause.into()),
         }
-        outcome?;
-        if outputs.printer.count == 0 {
+        if printer.count == 0 {
             note(format_args!("no frames in {:.1} s", listener.end_s()));
         }
-        outputs.printer.finish()?;
+        printer.finish()?;
         Ok(ExitCode::SUCCESS)
     }
 }
@@ -93,7 +103,7 @@ fn greeting(search: &DecodeSettings, recording: &Recording) -> String {
 
 /// The first signal finishes the pending audio, and the second ends the program at once.
 fn stop_on_signal() {
-    // This declines if a signal is being ignored, as under nohup, whose choice must stand.
+    // This fails if a signal is being ignored, as under nohup, and it should then stay ignored.
     let _ = ctrlc::try_set_handler(|| {
         if STOP.swap(true, Ordering::Relaxed) {
             std::process::exit(INTERRUPTED);
@@ -101,56 +111,46 @@ fn stop_on_signal() {
     });
 }
 
-fn listen(listener: &mut Listener, outputs: &mut Outputs) -> anyhow::Result<()> {
-    let mut is_level_told = false;
-    while !STOP.load(Ordering::Relaxed) {
-        match listener.step() {
-            Event::Found(found) => outputs.publish(found, listener)?,
-            Event::Notice(notice) => note(format_args!("warning: {notice}")),
-            Event::Level(level) if !std::mem::replace(&mut is_level_told, true) => {
-                note(format_args!("input level: {level}"));
-            }
-            Event::Level(_) | Event::Idle => {
-                outputs.reporter.iter().for_each(Reporter::show_warnings)
-            }
-            Event::End(defects) => {
-                for defect in defects.context(INPUT_NAME)? {
-                    note(format_args!("warning: {INPUT_NAME}: {defect}"));
-                }
-                return Ok(());
-            }
+impl FrontEnd for Terminal {
+    fn is_open(&self) -> bool {
+        !STOP.load(Ordering::Relaxed)
+    }
+
+    fn dial(&self, _utc_s: Option<f64>, _is_live: bool) -> Option<Frequency> {
+        self.dial
+    }
+
+    fn scanned(&mut self, found: &Found, end_s: f64) {
+        warn_cut_short(INPUT_NAME, &found.cut_short, end_s);
+        explain(INPUT_NAME, &found.misses, self.tuning);
+    }
+
+    fn save(&mut self, spots: &[Reception], is_live: bool) -> Result<(), FileError> {
+        let lines = spots
+            .iter()
+            .map(|spot| spot.json(STANDARD_INPUT, Some(is_live)));
+        self.log.as_ref().map_or(Ok(()), |log| log.append(lines))
+    }
+
+    fn show(&mut self, spots: Vec<Reception>, is_live: bool) -> io::Result<()> {
+        self.printer.print(STANDARD_INPUT, &spots, Some(is_live))
+    }
+
+    fn level(&mut self, level: Level) {
+        if !std::mem::replace(&mut self.has_shown_level, true) {
+            note(format_args!("input level: {level}"));
         }
     }
-    let found = listener.finish();
-    outputs.publish(found, listener)
-}
 
-impl Outputs {
-    fn publish(&mut self, found: Found, listener: &Listener) -> anyhow::Result<()> {
-        warn_cut_short(INPUT_NAME, &found.cut_short, listener.end_s());
-        explain(INPUT_NAME, &found.misses, self.setting.tuning);
-        let utc_at = |time_s| listener.utc_at(time_s);
-        let heard = self
-            .setting
-            .identify(found.spots, &mut self.calls.table, utc_at);
-        if heard.is_empty() {
-            return Ok(());
-        }
-        let is_live = listener.is_live();
-        let lines = heard
-            .iter()
-            .map(|heard| heard.json(STANDARD_INPUT, Some(is_live)));
-        // The log comes first. A full disk is no reason to stop listening.
-        let outcomes = [
-            self.log.as_ref().map(|log| Ok(log.append(lines)?)),
-            self.reporter
-                .as_mut()
-                .map(|reporter| reporter.offer(&heard, is_live)),
-            Some(self.calls.save()),
-        ];
-        for error in outcomes.into_iter().flatten().filter_map(Result::err) {
-            note(format_args!("warning: {error:#}"));
-        }
-        Ok(self.printer.print(STANDARD_INPUT, &heard, Some(is_live))?)
+    fn warn(&mut self, warning: Warning) {
+        let text = match warning {
+            Warning::Stream(Notice::Replay) => {
+                format!("{warning}; if it is live, check --rate and --channels")
+            }
+            Warning::Stream(Notice::Slow(_)) => format!("{warning}: check --rate and --channels"),
+            Warning::Input(_) => format!("{INPUT_NAME}: {warning}"),
+            _ => warning.to_string(),
+        };
+        note(format_args!("warning: {text}"));
     }
 }

@@ -24,13 +24,41 @@ pub(crate) enum CallFileError {
     Foreign(PathBuf),
 }
 
+/// The call table, and any file that keeps it between runs.
+#[derive(Default)]
+pub(crate) struct Calls {
+    pub(crate) table: CallTable,
+    path: Option<PathBuf>,
+}
+
+impl Calls {
+    /// Also writes the file, so that a path that cannot be written is refused before any work.
+    pub(crate) fn open(path: Option<&Path>, imports: &[PathBuf]) -> Result<Self, CallFileError> {
+        let mut table = CallTable::new();
+        for path in imports {
+            table.merge(import(path)?);
+        }
+        if let Some(path) = path {
+            table.merge(load(path)?);
+        }
+        let path = path.map(Path::to_owned);
+        let calls = Self { table, path };
+        calls.save()?;
+        Ok(calls)
+    }
+
+    pub(crate) fn save(&self) -> Result<(), CallFileError> {
+        (self.path.as_ref()).map_or(Ok(()), |path| save(path, &self.table))
+    }
+}
+
 /// Reads our table or `wsprd`'s.
-pub(crate) fn import(path: &Path) -> Result<CallTable, CallFileError> {
+fn import(path: &Path) -> Result<CallTable, CallFileError> {
     parse(path, &file::read_text(path, MAX_BYTES)?)
 }
 
 /// Reads a table that [`save`] may replace. A file that does not exist yet is an empty table.
-pub(crate) fn load(path: &Path) -> Result<CallTable, CallFileError> {
+fn load(path: &Path) -> Result<CallTable, CallFileError> {
     if !path.exists() {
         return Ok(CallTable::new());
     }
@@ -42,7 +70,7 @@ pub(crate) fn load(path: &Path) -> Result<CallTable, CallFileError> {
 }
 
 /// Adds `table` to the file, keeping what a receiver on another band has put there meanwhile.
-pub(crate) fn save(path: &Path, table: &CallTable) -> Result<(), CallFileError> {
+fn save(path: &Path, table: &CallTable) -> Result<(), CallFileError> {
     let mut merged = load(path)?;
     merged.merge(table.clone());
     Ok(file::write_atomic(path, merged.to_string().as_bytes())?)

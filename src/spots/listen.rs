@@ -23,15 +23,15 @@ const MAX_BACKLOG_S: f64 = 10.0;
 const PACE_CHECK_S: f64 = 60.0;
 const MIN_PACE: f64 = 0.95;
 
-/// Something that the operator should know.
+/// Something that the operator should know about the stream. It names no flag or key.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub(crate) enum Notice {
     #[error(
-        "the audio arrives faster than real time, so it is a replay (or --rate or --channels is \
-         wrong): its times count from when it began to arrive, and no spot will be reported"
+        "the audio arrives faster than real time, so it is a replay: its times count from when it \
+         began to arrive, and no spot will be reported"
     )]
     Replay,
-    #[error("the audio arrives at {:.0}% of real time: check --rate and --channels", .0 * 100.0)]
+    #[error("the audio arrives at {:.0}% of real time", .0 * 100.0)]
     Slow(f64),
     #[error("no audio has arrived for {} s", STALL.as_secs())]
     Stalled,

@@ -1,4 +1,5 @@
-//! Spots with a time, a radio frequency and a sender: listening, the call table and reporting.
+//! Spots with a time, a radio frequency and a sender: listening, the call table, and
+//! publishing and reporting them.
 
 pub(crate) mod calls;
 pub(crate) mod clock;
@@ -6,6 +7,7 @@ mod feed;
 pub(crate) mod level;
 pub(crate) mod listen;
 pub(crate) mod log;
+pub(crate) mod publish;
 pub(crate) mod reception;
 pub(crate) mod report;
 pub(crate) mod utc;

@@ -1,4 +1,4 @@
-//! A decoded frame as the station knows it, and its forms as a line of text.
+//! A decoded frame with its sender, UTC and radio frequency, and its forms as a line of text.
 
 use serde::Serialize;
 
@@ -14,13 +14,12 @@ use crate::rig::frequency::Frequency;
 /// The version of the JSON record. Keys may be added without changing it.
 const JSON_VERSION: u32 = 1;
 
-/// What turns a track's audio frequencies and times into those of the outside world.
+/// How the receiver's audio frequencies and tracks relate to radio frequencies and channels.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct RadioSetup {
     pub(crate) tuning: Tuning,
-    pub(crate) dial: Option<Frequency>,
     pub(crate) calibration: Calibration,
-    /// The number of the channel in the first track, if it is worth telling.
+    /// The number of the channel in the first track, if spots are to name their channel.
     pub(crate) first_channel: Option<usize>,
 }
 
@@ -36,15 +35,19 @@ pub(crate) struct Reception {
     pub(crate) utc_s: Option<f64>,
     /// The radio frequency of its centre, after calibration.
     pub(crate) rf: Option<Frequency>,
+    /// The receiver's dial, after calibration.
+    pub(crate) dial: Option<Frequency>,
 }
 
 impl RadioSetup {
-    /// Learns every call in `spots` and then names their senders. `utc_at` dates a time in the audio.
+    /// Learns every call in `spots` and then names their senders.
+    /// `utc_at` dates a time in the audio, and `dial_at` gives the dial for a frame with that date.
     pub(crate) fn identify(
         &self,
         spots: Vec<TrackSpot>,
         calls: &mut CallTable,
         utc_at: impl Fn(f64) -> Option<f64>,
+        dial_at: impl Fn(Option<f64>) -> Option<Frequency>,
     ) -> Vec<Reception> {
         for found in &spots {
             calls.learn(&found.spot.message);
@@ -56,14 +59,17 @@ impl RadioSetup {
                 Resolution::Ambiguous(calls) => candidates = calls,
                 Resolution::Unknown => {}
             }
+            let utc_s = utc_at(spot.start_s);
+            let dial = dial_at(utc_s);
             let above_dial_hz = spot.freq_hz + self.tuning.offset_hz;
-            let shown = self.dial.and_then(|dial| dial.offset(above_dial_hz).ok());
+            let shown = dial.and_then(|dial| dial.offset(above_dial_hz).ok());
             spot.freq_hz = self.tuning.in_recording_hz(spot.freq_hz);
             Reception {
                 candidates,
                 channel: self.first_channel.map(|first| first + track),
-                utc_s: utc_at(spot.start_s),
+                utc_s,
                 rf: shown.and_then(|shown| self.calibration.actual(shown).ok()),
+                dial: dial.and_then(|dial| self.calibration.actual(dial).ok()),
                 spot,
             }
         };
@@ -178,13 +184,12 @@ impl Reception {
             drift_hz: -0.7,
             clock_ppm: -0.2,
         };
-        let setting = RadioSetup {
-            dial: "14.0956MHz".parse().ok(),
-            ..RadioSetup::default()
-        };
         let spots = vec![TrackSpot { spot, track: 0 }];
         let utc_at = |start_s| Some(1_430_039_880.0 + start_s);
-        setting.identify(spots, &mut calls, utc_at).remove(0)
+        let dial_at = |_| "14.0956MHz".parse().ok();
+        RadioSetup::default()
+            .identify(spots, &mut calls, utc_at, dial_at)
+            .remove(0)
     }
 }
 

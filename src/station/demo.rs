@@ -16,9 +16,9 @@ use rand::{RngExt, SeedableRng};
 use super::board::Topic;
 use super::config::Config;
 use super::dial::Dials;
-use super::receiver::{Publisher, scanner};
+use super::receiver::scanner;
 use super::store::{Entry, Reporter};
-use super::{Shared, geo, now_s, spawn};
+use super::{Shared, geo, now_s, spawn, spots};
 use crate::channel::Scene;
 use crate::design::wspr::SLOT_S;
 use crate::dsp::AUDIO_RATE_HZ;
@@ -66,7 +66,7 @@ pub(super) fn start(shared: &Arc<Shared>) -> JoinHandle<()> {
     for slot in first_slot - HISTORY_SLOTS..first_slot {
         invent_reports(shared, slot, &RECEIVERS);
     }
-    shared.store.settle();
+    shared.store.flush();
     spawn(shared, move |shared| {
         shared.board.check(Topic::Input, play(shared, first_slot))
     })
@@ -149,8 +149,10 @@ fn audio(slot: i64) -> Result<Vec<f32>, Box<dyn std::error::Error>> {
 fn play(shared: &Shared, first_slot: i64) -> Result<(), Box<dyn std::error::Error>> {
     let (board, origin_s) = (&shared.board, first_slot as f64 * SLOT_S);
     let (dials, mut meter) = (Dials::new(shared.config.dial), Meter::default());
-    let (mut scanner, mut publisher) =
-        (scanner(&shared.config, 1)?, Publisher::new(shared, &dials));
+    let (mut scanner, mut publisher) = (
+        scanner(&shared.config, 1)?,
+        spots::publisher(shared, &dials),
+    );
     scanner.set_phase(SlotPhase::Live(0.0));
     let mut state = board.state();
     (state.receiving, state.dial) = ("Listening to a simulated band".into(), shared.config.dial);
@@ -160,7 +162,8 @@ fn play(shared: &Shared, first_slot: i64) -> Result<(), Box<dyn std::error::Erro
             let end_s = origin_s + scanner.end_s() + 1.0;
             let wait = Duration::try_from_secs_f64(end_s - now_s()).unwrap_or_default();
             if scanner.is_full() || (scanner.is_due() && !wait.is_zero()) {
-                publisher.publish(scanner.scan(), |time_s| Some(origin_s + time_s), true);
+                let utc_at = |time_s| Some(origin_s + time_s);
+                publisher.publish(scanner.scan(), scanner.end_s(), utc_at, true)?;
             }
             if !shared.control.rest(wait) {
                 return Ok(());

@@ -12,6 +12,7 @@ mod demo;
 mod dial;
 mod geo;
 mod receiver;
+mod spots;
 mod store;
 mod waterfall;
 mod web;
@@ -113,7 +114,7 @@ impl Service {
             // A panic has been printed, and has lifted the key.
             let _ = worker.join();
         }
-        self.shared.store.settle();
+        self.shared.store.flush();
         // An upload's decoder and its file go with it.
         drop(lock(&self.shared.decoding));
         self.shared.board.tell(News::End);

@@ -1,4 +1,4 @@
-//! Audio to stored and reported spots, from a device that may come and go.
+//! The receiver's thread: it listens to a device that may come and go, and saves its audio.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -10,34 +10,19 @@ use std::time::Duration;
 use super::Shared;
 use super::archive::{Cutter, Piece};
 use super::audio::{self, AudioError};
-use super::board::{News, Topic};
+use super::board::Topic;
 use super::config::{Config, Input};
 use super::dial::Dials;
-use super::store::{Entry, Reporter};
+use super::spots::{self, StationFrontEnd};
 use crate::io::recording::{Layout, ReadOptions, Recording, STANDARD_INPUT, SampleFormat};
-use crate::message::CallTable;
-use crate::modes::FRAME_S;
-use crate::receiver::scan::{Found, Scanner};
+use crate::receiver::scan::Scanner;
 use crate::spots::clock::system_clock;
-use crate::spots::listen::{Event, Listener, Notice};
-use crate::spots::reception::{RadioSetup, Reception};
-use crate::spots::report::upload::Uploads;
-use crate::spots::report::{Report, SOFTWARE, mode_name};
+use crate::spots::listen::Listener;
+use crate::spots::publish::Publisher;
 
 const RETRY: Duration = Duration::from_secs(2);
-/// How long uploads may hold up the exit.
-const PATIENCE: Duration = Duration::from_secs(15);
 /// Pieces that may wait for a slow disk.
 const QUEUE_PIECES: usize = 4;
-
-/// Turns what a scan found into spots, and sends them everywhere that they go.
-pub(super) struct Publisher<'a> {
-    shared: &'a Shared,
-    dials: &'a Dials,
-    reporter: Arc<Reporter>,
-    calls: CallTable,
-    uploads: Uploads,
-}
 
 pub(super) fn scanner(config: &Config, tracks: usize) -> Result<Scanner, AudioError> {
     Scanner::new(config.search(), tracks).map_err(AudioError::other)
@@ -70,7 +55,7 @@ pub(super) fn run(shared: &Arc<Shared>) {
         let Some(input) = &config.input else {
             return;
         };
-        let mut publisher = Publisher::new(shared, &dials);
+        let mut publisher = spots::publisher(shared, &dials);
         loop {
             let outcome = listen(shared, input, &mut publisher, pieces.clone());
             let is_pipe = matches!(input, Input::Standard { .. });
@@ -84,15 +69,17 @@ pub(super) fn run(shared: &Arc<Shared>) {
             .into();
             drop(state);
             board.check(Topic::Input, outcome);
+            publisher.check_uploads();
             if is_pipe || !shared.control.rest(RETRY) {
                 break;
             }
         }
         drop(pieces);
         is_over.store(true, Ordering::Relaxed);
-        while shared.control.rest(RETRY) {}
-        (publisher.uploads.finish(PATIENCE).iter())
-            .for_each(|text| board.warn(Topic::Uploads, text));
+        while shared.control.rest(RETRY) {
+            publisher.check_uploads();
+        }
+        publisher.finish();
     });
 }
 
@@ -135,7 +122,7 @@ fn open(shared: &Shared, input: &Input) -> Result<Option<Recording>, AudioError>
 fn listen(
     shared: &Arc<Shared>,
     input: &Input,
-    publisher: &mut Publisher,
+    publisher: &mut Publisher<StationFrontEnd>,
     pieces: SyncSender<Piece>,
 ) -> Result<(), AudioError> {
     let (config, board) = (&shared.config, &shared.board);
@@ -155,26 +142,7 @@ fn listen(
     };
     let tap = move |audio: &[f32], end_s, is_live| tap.push(audio, end_s, is_live);
     let mut listener = Listener::start(recording, scanner(config, 1)?, system_clock(), tap);
-    while shared.control.is_open() {
-        match listener.step() {
-            Event::Found(found) => {
-                publisher.publish(found, |s| listener.utc_at(s), listener.is_live())
-            }
-            Event::Level(level) => board.state().level = Some(level),
-            Event::Notice(Notice::Replay) => {
-                board.note(format_args!("warning: {}", Notice::Replay));
-                board.state().receiving = "Decoding a replay".into();
-            }
-            Event::Notice(notice) => board.warn(Topic::Decoder, notice),
-            Event::Idle => {
-                (publisher.uploads.warnings()).for_each(|text| board.warn(Topic::Uploads, text))
-            }
-            Event::End(end) => return end.map(drop).map_err(AudioError::other),
-        }
-    }
-    let found = listener.finish();
-    publisher.publish(found, |s| listener.utc_at(s), listener.is_live());
-    Ok(())
+    publisher.listen(&mut listener).map_err(AudioError::other)
 }
 
 /// Sees the audio as it arrives, while the decoder may be busy.
@@ -210,89 +178,5 @@ impl Drop for Tap {
             .cutter
             .finish()
             .map(|piece| self.pieces.try_send(piece));
-    }
-}
-
-impl<'a> Publisher<'a> {
-    pub(super) fn new(shared: &'a Shared, dials: &'a Dials) -> Self {
-        let config = &shared.config;
-        let reporter = Reporter {
-            call: config.call.clone(),
-            locator: config.locator.clone(),
-            software: SOFTWARE.into(),
-            antenna: config.antenna.clone(),
-        };
-        Self {
-            shared,
-            dials,
-            reporter: reporter.into(),
-            calls: CallTable::new(),
-            // The configuration has been checked by making these once.
-            uploads: config.uploads().unwrap_or_else(|_| Uploads::new()),
-        }
-    }
-
-    pub(super) fn publish(
-        &mut self,
-        found: Found,
-        utc_at: impl Fn(f64) -> Option<f64>,
-        is_live: bool,
-    ) {
-        let Shared {
-            config,
-            board,
-            store,
-            ..
-        } = self.shared;
-        let cut_short = (found.cut_short.first()).map(|mode| {
-            format!("the {mode} search reached its work limit, so frames may be missing")
-        });
-        board.check(Topic::Decoder, cut_short.map_or(Ok(()), Err));
-        let mut spots = RadioSetup::default().identify(found.spots, &mut self.calls, utc_at);
-        spots.retain(|heard| !config.is_own(&heard.spot.message));
-        for heard in &mut spots {
-            let start_s = heard.utc_s.unwrap_or_default();
-            // A replay's times run ahead of the clock, and of the dial's history.
-            let dial = match is_live {
-                true => self.dials.during(start_s..start_s + FRAME_S),
-                false => board.state().dial,
-            };
-            let shown = dial.and_then(|dial| dial.offset(heard.spot.freq_hz).ok());
-            heard.rf = shown.and_then(|shown| config.calibration.actual(shown).ok());
-            if heard.rf.is_none() {
-                let message = &heard.spot.message;
-                board.note(format_args!(
-                    "note: {message} is withheld: the dial moved or was not known"
-                ));
-            }
-            self.entry(heard, start_s, is_live)
-                .map(|entry| store.add(entry));
-            Report::new(heard, is_live).inspect(|report| self.uploads.offer(report));
-        }
-        if spots.is_empty() {
-            return;
-        }
-        // Nothing is shown before it is safe.
-        store.settle();
-        for heard in &spots {
-            (board.state().waterfall).mark(&heard.spot, heard.utc_s.unwrap_or_default());
-        }
-        board.tell(News::Spots(spots, is_live));
-    }
-
-    fn entry(&self, heard: &Reception, start_s: f64, is_live: bool) -> Option<Entry> {
-        let (spot, message) = (&heard.spot, &heard.spot.message);
-        Some(Entry {
-            time_s: start_s as i64,
-            frequency_hz: heard.rf?.hz().round() as i64,
-            mode: mode_name(spot.mode),
-            snr_db: Some(spot.snr_db.round() as i8),
-            is_snr_unreliable: spot.is_snr_unreliable,
-            sender: message.call()?.to_owned(),
-            sender_locator: message.locator().unwrap_or_default().to_owned(),
-            power_dbm: Some(message.power_dbm()),
-            is_replay: !is_live,
-            reporter: Arc::clone(&self.reporter),
-        })
     }
 }

@@ -11,12 +11,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::ensure;
 
-use super::receive::{Calls, Options, Picture, explain, warn_cut_short};
+use super::receive::{Options, Picture, explain, warn_cut_short};
 use super::{is_closed_pipe, note, status};
 use crate::design::wspr::nearest_slot;
 use crate::io::recording::{Recording, runs};
 use crate::plot;
 use crate::receiver::scan::{Scanner, SlotPhase};
+use crate::spots::calls::Calls;
 use ledger::Ledger;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(5);
@@ -61,7 +62,7 @@ impl Args {
         }
         let mut run = Run {
             args: &self,
-            calls: Calls::open(&self.options)?,
+            calls: self.options.open_calls()?,
             said: HashSet::new(),
         };
         let mut outcome = Ok(ExitCode::SUCCESS);
@@ -114,7 +115,8 @@ impl Run<'_> {
 
     fn search(&mut self, recording: &mut Recording) -> anyhow::Result<()> {
         let (args, options) = (self.args, &self.args.options);
-        let setting = options.setting(recording)?;
+        let setup = options.radio_setup(recording)?;
+        let dial = options.dial_of(recording);
         let mut scanner = args.scanner(recording, options.scanner(recording)?);
         self.voice_doubts(recording);
         let mut ledger = Ledger::new(options.format(), args.files.len() > 1);
@@ -141,10 +143,10 @@ impl Run<'_> {
             let (parts, name) = (recording.parts(), name_of(recording));
             warn_cut_short(&name, &found.cut_short, scanner.end_s());
             let utc_at = |time_s| ledger::utc_at(parts, time_s);
-            let heard = setting.identify(found.spots, &mut self.calls.table, utc_at);
+            let heard = setup.identify(found.spots, &mut self.calls.table, utc_at, |_| dial);
             picture.iter_mut().for_each(|picture| picture.mark(&heard));
             ledger.print(heard, parts, settled_s)?;
-            explain(&name, &found.misses, setting.tuning);
+            explain(&name, &found.misses, setup.tuning);
             misses += found.misses.len();
             if block?.is_none() {
                 break;

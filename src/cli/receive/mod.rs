@@ -1,4 +1,4 @@
-//! What `decode` and `listen` share: their options, the call table and the printing of spots.
+//! What `decode` and `listen` share: their options and the printing of spots.
 
 mod input;
 mod options;
@@ -6,51 +6,15 @@ mod picture;
 mod print;
 mod report;
 
-use std::path::PathBuf;
-
 pub(super) use input::Input;
 pub(super) use options::Options;
 pub(super) use picture::Picture;
 pub(super) use print::{Format, Printer};
-pub(super) use report::{ReportOptions, Reporter};
+pub(super) use report::ReportOptions;
 
 use super::note;
 use crate::io::recording::Tuning;
-use crate::message::CallTable;
 use crate::modes::{Miss, Mode};
-use crate::spots::calls;
-
-/// The call table, and the file that keeps it between runs.
-pub(super) struct Calls {
-    pub(super) table: CallTable,
-    path: Option<PathBuf>,
-}
-
-impl Calls {
-    /// Also writes the file, so that a path that cannot be written is refused before any work.
-    pub(super) fn open(options: &Options) -> anyhow::Result<Self> {
-        let mut table = CallTable::new();
-        for path in &options.import_calls {
-            table.merge(calls::import(path)?);
-        }
-        if let Some(path) = &options.calls {
-            table.merge(calls::load(path)?);
-        }
-        let calls = Self {
-            table,
-            path: options.calls.clone(),
-        };
-        calls.save()?;
-        Ok(calls)
-    }
-
-    pub(super) fn save(&self) -> anyhow::Result<()> {
-        match &self.path {
-            Some(path) => Ok(calls::save(path, &self.table)?),
-            None => Ok(()),
-        }
-    }
-}
 
 pub(super) fn warn_cut_short(name: &str, modes: &[Mode], end_s: f64) {
     for mode in modes {

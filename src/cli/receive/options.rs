@@ -14,6 +14,7 @@ use crate::receiver::scan::{ScanError, Scanner};
 use crate::rig::bands;
 use crate::rig::calibration::Calibration;
 use crate::rig::frequency::{Frequency, offset_hz};
+use crate::spots::calls::{CallFileError, Calls};
 use crate::spots::reception::RadioSetup;
 
 const SEARCH: &str = "Search";
@@ -96,10 +97,10 @@ pub(in crate::cli) struct Options {
     calibration: Option<Calibration>,
     /// Keep the calls heard in this file, to name hashed senders in later runs
     #[arg(long, value_name = "FILE", help_heading = OUTPUT)]
-    pub(super) calls: Option<PathBuf>,
+    calls: Option<PathBuf>,
     /// Also know the calls in this table or in wsprd's hashtable.txt, which is left unchanged
     #[arg(long, value_name = "FILE", help_heading = OUTPUT)]
-    pub(super) import_calls: Vec<PathBuf>,
+    import_calls: Vec<PathBuf>,
 }
 
 fn modes_help() -> String {
@@ -190,15 +191,17 @@ impl Options {
         Scanner::new(settings, recording.tracks())
     }
 
-    pub(in crate::cli) fn setting(&self, recording: &Recording) -> anyhow::Result<RadioSetup> {
-        let dial = self.dial_of(recording);
+    pub(in crate::cli) fn open_calls(&self) -> Result<Calls, CallFileError> {
+        Calls::open(self.calls.as_deref(), &self.import_calls)
+    }
+
+    pub(in crate::cli) fn radio_setup(&self, recording: &Recording) -> anyhow::Result<RadioSetup> {
         ensure!(
-            dial.is_some() || self.calibration.is_none(),
+            self.dial_of(recording).is_some() || self.calibration.is_none(),
             "a calibration corrects radio frequencies: give --dial as well"
         );
         Ok(RadioSetup {
             tuning: recording.tuning(),
-            dial,
             calibration: self.calibration.unwrap_or_default(),
             first_channel: self.input.channel.or((recording.tracks() > 1).then_some(1)),
         })

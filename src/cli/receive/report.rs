@@ -1,22 +1,15 @@
 //! The options for reporting spots, and the services that they start.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
-use anyhow::{Context, ensure};
+use anyhow::{Context, anyhow, bail};
 
 use super::Options;
 use crate::cli::note;
-use crate::modes::Mode;
 use crate::spots::log::Log;
-use crate::spots::reception::Reception;
-use crate::spots::report::pskreporter::{DEFAULT_ADDRESS, PskReporter};
-use crate::spots::report::upload::Uploads;
-use crate::spots::report::wsprnet::{DEFAULT_URL, WsprNet};
-use crate::spots::report::{Report, Station};
-
-/// How long uploads may hold up the exit.
-const PATIENCE: Duration = Duration::from_secs(15);
+use crate::spots::report::pskreporter::DEFAULT_ADDRESS;
+use crate::spots::report::wsprnet::DEFAULT_URL;
+use crate::spots::report::{Mismatch, ReportError, ReportSettings, Reporter, Station, Targets};
 
 #[derive(Debug, clap::Args)]
 #[group(skip)]
@@ -41,110 +34,42 @@ pub(in crate::cli) struct ReportOptions {
     locator: Option<String>,
 }
 
-pub(in crate::cli) struct Reporter {
-    station: Station,
-    json: Option<Log>,
-    sequence_number: u64,
-    uploads: Uploads,
-}
-
 impl ReportOptions {
     /// `None` unless some report was asked for.
     pub(in crate::cli) fn start(&self, options: &Options) -> anyhow::Result<Option<Reporter>> {
         if self.spots_json.is_none() && self.pskreporter.is_none() && self.wsprnet.is_none() {
             return Ok(None);
         }
-        let station =
-            Station::new(
-                self.call
-                    .as_ref()
-                    .context("reporting needs your callsign: give --call")?,
-                self.locator
-                    .as_ref()
-                    .context("reporting needs your locator: give --locator")?,
-                Some(options.dial.context(
-                    "reporting needs the dial frequency: give --dial, as in 14.0956MHz",
-                )?),
-            )?;
-        ensure!(
-            options.search().margin_nats >= 0.0,
-            "a lowered margin lets wrong spots through: leave out --margin-nats to report"
-        );
-        Ok(Some(Reporter {
-            uploads: self.uploads(options, &station)?,
-            json: self.spots_json.as_deref().map(Log::open).transpose()?,
-            sequence_number: 0,
-            station,
-        }))
-    }
-
-    fn uploads(&self, options: &Options, station: &Station) -> anyhow::Result<Uploads> {
-        let search = options.search();
-        ensure!(
-            search.slow == 1 || (self.pskreporter.is_none() && self.wsprnet.is_none()),
-            "the services have no name for slowed frames: leave out --slow, or use --spots-json"
-        );
-        if let Some(mode) = search.modes.iter().find(|mode| !mode.is_built_in())
-            && (self.pskreporter.is_some() || self.wsprnet.is_some())
-        {
-            ensure!(
-                search.modes.iter().any(|mode| mode.is_built_in()),
-                "the services get only built-in modes, and {mode} is a design: use --spots-json"
-            );
-            note(format_args!(
-                "note: {mode} is not built in, so its spots go to no service"
-            ));
-        }
-        let mut uploads = Uploads::new();
-        if let Some(url) = &self.wsprnet {
-            ensure!(
-                search.modes.contains(&Mode::Wspr),
-                "WSPRnet takes WSPR alone: add wspr to --mode"
-            );
-            uploads.add(WsprNet::new(url, station)?);
-        }
-        if let Some(address) = &self.pskreporter {
-            uploads.add(PskReporter::new(address, station)?);
-            if search
-                .modes
-                .iter()
-                .any(|&mode| mode != Mode::Wspr && mode.is_built_in())
-            {
-                note(
-                    "note: BBC mode names are new to PSKReporter; ask its operator before you send \
-                     them, or give --mode wspr",
-                );
+        let call = (self.call.as_ref()).context("reporting needs your callsign: give --call")?;
+        let locator =
+            (self.locator.as_ref()).context("reporting needs your locator: give --locator")?;
+        let dial = (options.dial)
+            .context("reporting needs the dial frequency: give --dial, as in 14.0956MHz")?;
+        let station = Station::new(call, locator, Some(dial))?;
+        let targets = Targets {
+            wsprnet: self.wsprnet.as_deref(),
+            pskreporter: self.pskreporter.as_deref(),
+            collector: None,
+        };
+        let settings =
+            ReportSettings::new(station, &targets, &options.search()).map_err(with_remedy)?;
+        for mismatch in &settings.mismatches {
+            match mismatch {
+                Mismatch::OnlyDesigns(_) => bail!("{mismatch}: use --spots-json"),
+                Mismatch::NoWspr => bail!("{mismatch}: add wspr to --mode"),
+                Mismatch::Design(_) => note(format_args!("note: {mismatch}")),
+                Mismatch::NewNames => note(format_args!("note: {mismatch}, or give --mode wspr")),
             }
         }
-        Ok(uploads)
+        let file = self.spots_json.as_deref().map(Log::open).transpose()?;
+        Ok(Some(settings.start(file)))
     }
 }
 
-impl Reporter {
-    /// Passes on the spots that are fit to publish.
-    pub(in crate::cli) fn offer(
-        &mut self,
-        heard: &[Reception],
-        is_live: bool,
-    ) -> anyhow::Result<()> {
-        let mut lines = Vec::new();
-        for report in heard.iter().filter_map(|heard| Report::new(heard, is_live)) {
-            self.uploads.offer(&report);
-            self.sequence_number += 1;
-            lines.push(report.json(&self.station, self.sequence_number));
-        }
-        Ok(self.json.as_ref().map_or(Ok(()), |log| log.append(lines))?)
+fn with_remedy(cause: ReportError) -> anyhow::Error {
+    match cause {
+        ReportError::LoweredMargin => anyhow!("{cause}: leave out --margin-nats to report"),
+        ReportError::Slowed => anyhow!("{cause}: leave out --slow, or use --spots-json"),
+        _ => cause.into(),
     }
-
-    pub(in crate::cli) fn show_warnings(&self) {
-        self.uploads.warnings().for_each(warn);
-    }
-
-    pub(in crate::cli) fn finish(self) {
-        self.uploads.finish(PATIENCE).into_iter().for_each(warn);
-    }
-}
-
-fn warn(warning: String) {
-    note(format_args!("warning: {warning}"));
 }

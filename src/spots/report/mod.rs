@@ -1,25 +1,26 @@
-//! Telling the world what a live receiver heard.
+//! Reporting spots to PSKReporter, WSPRnet, a collector and a JSON file.
 
+mod gate;
 pub(crate) mod ipfix;
 pub(crate) mod pskreporter;
-pub(crate) mod upload;
+mod reporter;
+mod upload;
 pub(crate) mod wsprnet;
 
 use serde::Serialize;
 
-use super::reception::Reception;
 use crate::message::{FrameLength, Message};
 use crate::modes::Mode;
 use crate::rig::frequency::Frequency;
+pub(crate) use gate::Mismatch;
+pub(crate) use reporter::{ReportSettings, Reporter, Targets};
 
 pub(crate) const SOFTWARE: &str = concat!("bbc-beacon ", env!("CARGO_PKG_VERSION"));
 /// Room for a compound call, or for the names that listeners without a licence use.
 const CALL_CHARS: std::ops::RangeInclusive<usize> = 3..=20;
-/// A computer with no battery clock wakes up before this: 1 January 2026.
-const EARLIEST_UTC_S: f64 = 1_767_225_600.0;
 
 /// Why reporting cannot start.
-#[derive(Debug, thiserror::Error)]
+#[derive(Debug, PartialEq, thiserror::Error)]
 pub(crate) enum ReportError {
     #[error("{0:?} is not a callsign: use 3 to 20 letters, digits, / and -")]
     Call(String),
@@ -29,6 +30,10 @@ pub(crate) enum ReportError {
     Address(String),
     #[error("{0:?} is not a plain http:// address: write it as in http://localhost:8080/post/")]
     Url(String),
+    #[error("a lowered margin lets wrong spots through")]
+    LoweredMargin,
+    #[error("the services have no name for slowed frames")]
+    Slowed,
 }
 
 /// The receiving station.
@@ -72,15 +77,11 @@ impl Station {
         let antenna = antenna.to_owned();
         Self { antenna, ..self }
     }
-
-    fn dial_hz(&self, report: &Report) -> f64 {
-        self.dial.map_or(report.dial_hz, Frequency::hz)
-    }
 }
 
-/// A spot that is fit to publish: heard live, from a known sender, on a known frequency.
+/// A spot that has passed [`gate::admit`].
 #[derive(Debug, Clone)]
-pub(crate) struct Report {
+struct Report {
     call: String,
     /// Empty if the message has none.
     locator: String,
@@ -92,8 +93,9 @@ pub(crate) struct Report {
     drift_hz: f64,
     is_snr_unreliable: bool,
     utc_s: f64,
-    /// As [`Reception::slot`].
-    slot: (f64, f64),
+    /// The UTC of the nearest even minute, and how late the frame was for it.
+    slot_s: f64,
+    dt_s: f64,
 }
 
 #[derive(Serialize)]
@@ -114,7 +116,7 @@ struct StreamRecord<'a> {
     is_snr_unreliable: bool,
 }
 
-/// As PSKReporter is told it.
+/// A mode's name in reports and in the station's database.
 pub(crate) fn mode_name(mode: Mode) -> String {
     match mode {
         Mode::Wspr => "WSPR".to_owned(),
@@ -123,28 +125,8 @@ pub(crate) fn mode_name(mode: Mode) -> String {
 }
 
 impl Report {
-    /// The only way to a report. `None` for a replay, or an ambiguous or unresolved hashed call.
-    pub(crate) fn new(heard: &Reception, is_live: bool) -> Option<Self> {
-        let (spot, message) = (&heard.spot, &heard.spot.message);
-        let report = Self {
-            call: message.call()?.to_owned(),
-            locator: message.locator().unwrap_or_default().to_owned(),
-            power_dbm: message.power_dbm(),
-            mode: spot.mode,
-            rf_hz: heard.rf?.hz(),
-            dial_hz: heard.rf?.hz() - spot.freq_hz,
-            // PSKReporter reads -128 as unknown.
-            snr_db: (spot.snr_db.round() as i8).max(-127),
-            is_snr_unreliable: spot.is_snr_unreliable,
-            drift_hz: spot.drift_hz,
-            utc_s: heard.utc_s?,
-            slot: heard.slot(),
-        };
-        (is_live && report.utc_s >= EARLIEST_UTC_S).then_some(report)
-    }
-
     /// One line of JSON, with the field names of PSKReporter's stream.
-    pub(crate) fn json(&self, station: &Station, sequence_number: u64) -> String {
+    fn json(&self, station: &Station, sequence_number: u64) -> String {
         let record = StreamRecord {
             sequence_number,
             frequency: self.rf_hz.round() as u64,
@@ -165,6 +147,7 @@ impl Report {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::spots::reception::Reception;
 
     /// 12:00 on 15 January 2027.
     pub(super) const NOON_S: f64 = 1_800_014_400.0;
@@ -173,7 +156,7 @@ mod tests {
         Station::new("n0call/p", "em48ab", "14.0956MHz".parse().ok()).unwrap()
     }
 
-    fn heard(mode: Mode, text: &str, before: &[&str]) -> Reception {
+    pub(super) fn reception(mode: Mode, text: &str, before: &[&str]) -> Reception {
         Reception {
             utc_s: Some(NOON_S + 2.1),
             ..Reception::example(mode, text, before)
@@ -181,30 +164,7 @@ mod tests {
     }
 
     pub(super) fn report(mode: Mode, text: &str) -> Report {
-        Report::new(&heard(mode, text, &[]), true).unwrap()
-    }
-
-    #[test]
-    fn only_live_spots_with_a_sure_sender_frequency_and_time_are_reported() {
-        let hashed = |before| heard(Mode::Wspr, "<KI7E> CN87WR 20", before);
-        let sure = hashed(&["KI7E CN87 20"]);
-        assert_eq!(Report::new(&sure, true).unwrap().call, "KI7E");
-        assert!(Report::new(&sure, false).is_none());
-        for doubtful in [
-            hashed(&[]),
-            hashed(&["G0UPL IO91 20"]),
-            hashed(&["G0UPL CN87 23", "KI7E CN87 20"]),
-            Reception {
-                rf: None,
-                ..sure.clone()
-            },
-            Reception {
-                utc_s: Some(3600.0),
-                ..sure.clone()
-            },
-        ] {
-            assert!(Report::new(&doubtful, true).is_none(), "{doubtful:?}");
-        }
+        gate::admit(&reception(mode, text, &[]), true, gate::Destination::File).unwrap()
     }
 
     /// Frozen: programs read these names.

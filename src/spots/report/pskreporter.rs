@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket};
 
+use super::gate::Destination;
 use super::ipfix::{Datagram, Element, Field};
 use super::upload::Service;
 use super::{Report, ReportError, SOFTWARE, Station};
@@ -14,7 +15,7 @@ pub(crate) const DEFAULT_ADDRESS: &str = "report.pskreporter.info:4739";
 
 /// The least time between datagrams that are not full.
 const INTERVAL_S: f64 = 300.0;
-/// The least time between spots that say the same.
+/// The least time between spots with the same call, mode and locator.
 const REPEAT_S: f64 = 3600.0;
 /// Added at random, so that receivers that start together do not send together.
 const MAX_JITTER_S: f64 = 30.0;
@@ -26,7 +27,7 @@ const AUTOMATIC_DECODE: i64 = 1;
 /// Four bytes hold frequencies to 4.29 GHz.
 const MAX_FOUR_BYTE_DIAL_HZ: f64 = 4.2e9;
 
-pub(crate) struct PskReporter {
+pub(super) struct PskReporter {
     address: String,
     /// Kept for the run, as the server knows us by our source port.
     socket: Option<(UdpSocket, SocketAddr)>,
@@ -45,17 +46,21 @@ pub(crate) struct PskReporter {
     templates_due_s: f64,
 }
 
+/// Checks that `address` has the form of a host and a port, without looking the host up.
+pub(super) fn parse_address(address: &str) -> Result<String, ReportError> {
+    let is_valid = |(host, port): (&str, &str)| {
+        !host.is_empty() && !host.contains('/') && port.parse::<u16>().is_ok_and(|port| port > 0)
+    };
+    if address.rsplit_once(':').is_some_and(is_valid) {
+        Ok(address.to_owned())
+    } else {
+        Err(ReportError::Address(address.to_owned()))
+    }
+}
+
 impl PskReporter {
     /// Touches the network only when there is something to send.
-    pub(crate) fn new(address: &str, station: &Station) -> Result<Self, ReportError> {
-        let is_valid = |(host, port): (&str, &str)| {
-            !host.is_empty()
-                && !host.contains('/')
-                && port.parse::<u16>().is_ok_and(|port| port > 0)
-        };
-        if !address.rsplit_once(':').is_some_and(is_valid) {
-            return Err(ReportError::Address(address.to_owned()));
-        }
+    pub(super) fn new(address: &str, station: &Station) -> Self {
         let mut receiver = vec![
             Field::text(Element::ReceiverCallsign, &station.call),
             Field::text(Element::ReceiverLocator, &station.locator),
@@ -63,7 +68,7 @@ impl PskReporter {
         ];
         let antenna = Some(&station.antenna).filter(|text| !text.is_empty());
         receiver.extend(antenna.map(|text| Field::text(Element::Antenna, text)));
-        Ok(Self {
+        Self {
             address: address.to_owned(),
             socket: None,
             receiver,
@@ -80,12 +85,11 @@ impl PskReporter {
             datagrams_sent: 0,
             due_s: pause_s(),
             templates_due_s: 0.0,
-        })
+        }
     }
 
-    /// A club's own collector counts frames, so PSKReporter's thrift would spoil its figures.
-    #[cfg(feature = "station")]
-    pub(crate) fn for_a_collector(self) -> Self {
+    /// Sends every spot at once. A collector counts frames, so no repeat may be left out.
+    pub(super) fn for_a_collector(self) -> Self {
         let is_eager = true;
         Self { is_eager, ..self }
     }
@@ -161,6 +165,7 @@ fn open(address: &str) -> io::Result<(UdpSocket, SocketAddr)> {
 
 impl Service for PskReporter {
     const NAME: &str = "PSKReporter";
+    const DESTINATION: Destination = Destination::PskReporter;
 
     fn submit(&mut self, report: &Report, now: Now) -> Result<(), String> {
         let age_s = |accepted_s: f64| report.utc_s - accepted_s;
@@ -207,7 +212,7 @@ mod tests {
             .set_read_timeout(Some(std::time::Duration::from_secs(30)))
             .unwrap();
         let address = server.local_addr().unwrap().to_string();
-        (server, PskReporter::new(&address, &station()).unwrap())
+        (server, PskReporter::new(&address, &station()))
     }
 
     fn hear(client: &mut PskReporter, call: &str, time_s: f64) {

@@ -5,17 +5,20 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::Report;
+use super::gate::{self, Destination};
 use crate::spots::clock::{Now, system_clock};
+use crate::spots::reception::Reception;
 
 /// Over half an hour of the busiest band.
 const QUEUE_REPORTS: usize = 1000;
 const TICK: Duration = Duration::from_secs(1);
-/// The services take spots as news, so older ones are dropped.
+/// The services show recent spots, so one that has waited longer than this is dropped.
 const MAX_AGE_S: f64 = 3000.0;
 
 /// Somewhere to send reports. An error is one line for the operator.
-pub(crate) trait Service: Send + 'static {
+pub(super) trait Service: Send + 'static {
     const NAME: &str;
+    const DESTINATION: Destination;
 
     fn submit(&mut self, report: &Report, now: Now) -> Result<(), String>;
 
@@ -26,15 +29,15 @@ pub(crate) trait Service: Send + 'static {
 }
 
 /// The services that were asked for.
-pub(crate) struct Uploads {
-    queues: Vec<(&'static str, SyncSender<Report>)>,
+pub(super) struct Uploads {
+    queues: Vec<(&'static str, Destination, SyncSender<Report>)>,
     /// Each thread holds a copy, so the channel closes when they have all finished.
     warn: Sender<String>,
     warnings: Receiver<String>,
 }
 
 impl Uploads {
-    pub(crate) fn new() -> Self {
+    pub(super) fn new() -> Self {
         let (warn, warnings) = mpsc::channel();
         Self {
             queues: Vec::new(),
@@ -43,34 +46,38 @@ impl Uploads {
         }
     }
 
-    pub(crate) fn add<S: Service>(&mut self, service: S) {
+    pub(super) fn add<S: Service>(&mut self, service: S) {
         let (queue, reports) = mpsc::sync_channel(QUEUE_REPORTS);
         let warn = self.warn.clone();
         thread::spawn(move || serve(service, &reports, &warn));
-        self.queues.push((S::NAME, queue));
+        self.queues.push((S::NAME, S::DESTINATION, queue));
     }
 
-    /// Never waits. A design's name would mean nothing to a service, or something else.
-    pub(crate) fn offer(&self, report: &Report) {
-        for (name, queue) in self.queues.iter().filter(|_| report.mode.is_built_in()) {
-            if queue.try_send(report.clone()).is_err() {
-                let call = &report.call;
-                let _ = self
-                    .warn
-                    .send(format!("{name}: too many spots wait; {call} was not sent"));
+    /// Queues a spot for each service that may have it. Never waits.
+    pub(super) fn offer(&self, reception: &Reception, is_live: bool) {
+        let call = reception.spot.message.call().unwrap_or_default();
+        for (name, destination, queue) in &self.queues {
+            let warning = match gate::admit(reception, is_live, *destination) {
+                Ok(report) => (queue.try_send(report).err())
+                    .map(|_| format!("{name}: too many spots wait; {call} was not sent")),
+                Err(cause) => (cause.is_unexpected())
+                    .then(|| format!("{name}: the spot of {call} was not uploaded: {cause}")),
+            };
+            if let Some(warning) = warning {
+                let _ = self.warn.send(warning);
             }
         }
     }
 
     /// What has gone wrong since the last call.
-    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+    pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
         self.warnings.try_iter()
     }
 
-    /// Gives the services `patience` to send what is left, and returns the last warnings.
-    pub(crate) fn finish(self, patience: Duration) -> Vec<String> {
+    /// Gives the services `timeout` to send what is left, and returns the last warnings.
+    pub(super) fn finish(self, timeout: Duration) -> Vec<String> {
         drop((self.queues, self.warn));
-        let deadline = Instant::now() + patience;
+        let deadline = Instant::now() + timeout;
         let mut warnings = Vec::new();
         loop {
             let left = deadline.saturating_duration_since(Instant::now());
@@ -110,7 +117,7 @@ fn serve<S: Service>(mut service: S, reports: &Receiver<Report>, warn: &Sender<S
 
 #[cfg(test)]
 mod tests {
-    use super::super::tests::report;
+    use super::super::tests::{NOON_S, reception};
     use super::*;
     use crate::modes::Mode;
 
@@ -119,30 +126,39 @@ mod tests {
 
     impl Service for Hung {
         const NAME: &str = "hung";
+        const DESTINATION: Destination = Destination::PskReporter;
 
         fn submit(&mut self, _: &Report, _: Now) -> Result<(), String> {
             self.0.recv().map_err(|_| "released".to_owned())
         }
     }
 
-    fn aged(age_s: f64) -> Report {
-        Report {
-            utc_s: system_clock()().utc_s - age_s,
-            ..report(Mode::Wspr, "K1ABC FN42 37")
+    fn aged(age_s: f64) -> Reception {
+        Reception {
+            utc_s: Some(system_clock()().utc_s - age_s),
+            ..reception(Mode::Wspr, "K1ABC FN42 37", &[])
         }
     }
 
     #[test]
-    fn a_design_that_is_not_built_in_reaches_no_service() {
-        let (queue, reports) = mpsc::sync_channel(2);
+    fn only_what_the_gate_admits_is_queued_and_a_wrong_clock_gets_a_warning() {
+        let (queue, reports) = mpsc::sync_channel(3);
         let mut uploads = Uploads::new();
-        uploads.queues.push(("service", queue));
-        let copy = Mode::from_design("copy", Mode::Mfsk.file().unwrap()).unwrap();
-        for mode in [copy, Mode::Mfsk] {
-            uploads.offer(&report(mode, "K1ABC FN42 37"));
+        uploads
+            .queues
+            .push(("service", Destination::WsprNet, queue));
+        for (mode, late_s) in [(Mode::Mfsk, 0.0), (Mode::Wspr, 0.0), (Mode::Wspr, 25.0)] {
+            let mut spot = reception(mode, "K1ABC FN42 37", &[]);
+            spot.utc_s = Some(NOON_S + 1.0 + late_s);
+            uploads.offer(&spot, true);
         }
-        let sent: Vec<Mode> = reports.try_iter().map(|report| report.mode).collect();
-        assert_eq!(sent, [Mode::Mfsk]);
+        let sent = Vec::from_iter(reports.try_iter().map(|report| (report.mode, report.dt_s)));
+        assert_eq!(sent, [(Mode::Wspr, 0.0)]);
+        let warnings = Vec::from_iter(uploads.warnings());
+        assert!(
+            warnings.len() == 1 && warnings[0].contains("clock"),
+            "{warnings:?}"
+        );
     }
 
     #[test]
@@ -151,7 +167,7 @@ mod tests {
         let mut uploads = Uploads::new();
         uploads.add(Hung(held));
         for _ in 0..QUEUE_REPORTS + 2 {
-            uploads.offer(&aged(0.0));
+            uploads.offer(&aged(0.0), true);
         }
         assert!(
             uploads
@@ -168,8 +184,8 @@ mod tests {
     fn a_stale_spot_is_not_submitted() {
         let mut uploads = Uploads::new();
         uploads.add(Hung(mpsc::channel().1));
-        uploads.offer(&aged(3100.0));
-        uploads.offer(&aged(100.0));
+        uploads.offer(&aged(3100.0), true);
+        uploads.offer(&aged(100.0), true);
         assert_eq!(
             uploads.finish(Duration::from_secs(60)),
             [

@@ -6,9 +6,10 @@ use std::time::Duration;
 use ureq::Agent;
 use ureq::http::Uri;
 
+use super::gate::Destination;
 use super::upload::Service;
 use super::{Report, ReportError, SOFTWARE, Station};
-use crate::modes::{DEFAULT_CENTRE_HZ, Mode};
+use crate::modes::DEFAULT_CENTRE_HZ;
 use crate::spots::clock::Now;
 use crate::spots::reception::round;
 use crate::spots::utc;
@@ -25,48 +26,46 @@ const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_REPLY_BYTES: u64 = 1 << 16;
 const SUCCESS: &str = "spot(s) added";
 const WSPR_MODE_CODE: &str = "2";
-/// A frame further from its slot than this shows a wrong clock, at one end or the other.
-const MAX_DT_S: f64 = 10.0;
-const MAX_FROM_DIAL_HZ: f64 = 10_000.0;
 
-pub(crate) struct WsprNet {
+pub(super) struct WsprNet {
     url: Uri,
     agent: Agent,
     station: Station,
     waits: [Duration; 3],
 }
 
+pub(super) fn parse_url(url: &str) -> Result<Uri, ReportError> {
+    let is_plain = |uri: &Uri| uri.scheme_str() == Some("http") && uri.host().is_some();
+    let parsed = url.parse().ok().filter(is_plain);
+    parsed.ok_or_else(|| ReportError::Url(url.to_owned()))
+}
+
 impl WsprNet {
     /// Touches the network only when there is something to send.
-    pub(crate) fn new(url: &str, station: &Station) -> Result<Self, ReportError> {
-        let is_plain = |uri: &Uri| uri.scheme_str() == Some("http") && uri.host().is_some();
-        let parsed = url.parse().ok().filter(is_plain);
+    pub(super) fn new(url: Uri, station: &Station) -> Self {
         // Spots go to the address that was given, and nowhere else.
         let config = Agent::config_builder()
             .timeout_global(Some(TIMEOUT))
             .max_redirects(0)
             .proxy(None)
             .user_agent(SOFTWARE.replace(' ', "/"));
-        Ok(Self {
-            url: parsed.ok_or_else(|| ReportError::Url(url.to_owned()))?,
+        Self {
+            url,
             agent: config.build().into(),
             station: station.clone(),
             waits: WAITS,
-        })
+        }
     }
 
     fn form(&self, report: &Report) -> [(&'static str, String); 15] {
-        let (slot_s, dt_s) = report.slot;
+        let Report { slot_s, dt_s, .. } = *report;
         let mhz = |hz: f64| format!("{:.6}", hz / 1e6);
         [
             ("function", "wspr".to_owned()),
             ("rcall", self.station.call.clone()),
             ("rgrid", self.station.locator.clone()),
             // WSJT-X gives the middle of the window.
-            (
-                "rqrg",
-                mhz(self.station.dial_hz(report) + DEFAULT_CENTRE_HZ),
-            ),
+            ("rqrg", mhz(report.dial_hz + DEFAULT_CENTRE_HZ)),
             ("date", utc::format(slot_s, "%y%m%d")),
             ("time", utc::format(slot_s, "%H%M")),
             ("sig", report.snr_db.to_string()),
@@ -107,7 +106,7 @@ impl WsprNet {
         let mut failure = String::new();
         for wait in self.waits {
             sleep(wait);
-            // A server that answered has made up its mind.
+            // A refusal would only be repeated, so only a failure is tried again.
             match self.post(report) {
                 Ok(true) => return Ok(()),
                 Ok(false) => return Err("the reply does not say that it was added".into()),
@@ -121,20 +120,10 @@ impl WsprNet {
 
 impl Service for WsprNet {
     const NAME: &str = "WSPRnet";
+    const DESTINATION: Destination = Destination::WsprNet;
 
     fn submit(&mut self, report: &Report, _: Now) -> Result<(), String> {
-        let (_, dt_s) = report.slot;
-        let outcome = if report.mode != Mode::Wspr {
-            Ok(())
-        } else if dt_s.abs() > MAX_DT_S {
-            Err(format!(
-                "it began {dt_s:.0} s from its slot; check this computer's clock"
-            ))
-        } else if (report.rf_hz - self.station.dial_hz(report)).abs() >= MAX_FROM_DIAL_HZ {
-            Err("it is 10 kHz or more from the dial".to_owned())
-        } else {
-            self.post_with_retries(report)
-        };
+        let outcome = self.post_with_retries(report);
         outcome.map_err(|cause| format!("the spot of {} was not uploaded: {cause}", report.call))
     }
 }
@@ -145,9 +134,13 @@ mod tests {
     use std::net::TcpListener;
     use std::sync::mpsc::{self, Receiver};
 
-    use super::super::tests::{report, station};
+    use super::super::gate;
+    use super::super::tests::{NOON_S, reception, report, station};
     use super::*;
+    use crate::modes::Mode;
+    use crate::receiver::scan::TrackSpot;
     use crate::spots::clock::system_clock;
+    use crate::spots::reception::RadioSetup;
 
     const ADDED: (u16, &str) = (200, "1 out of 1 spot(s) added");
 
@@ -175,7 +168,7 @@ mod tests {
                 stream.get_mut().write_all(reply.as_bytes()).unwrap();
             }
         });
-        let mut client = WsprNet::new(&url, &station()).unwrap();
+        let mut client = WsprNet::new(parse_url(&url).unwrap(), &station());
         client.waits = [Duration::ZERO; 3];
         (client, forms)
     }
@@ -206,13 +199,25 @@ mod tests {
     }
 
     #[test]
-    fn other_modes_and_frames_outside_their_slot_are_not_posted() {
-        let bbc = report(Mode::Mfsk, "K1ABC FN42 37");
-        assert_eq!(upload(bbc, &[ADDED]), (Ok(()), vec![]));
-        let mut late = wspr();
-        late.slot.1 = 25.0;
-        let (outcome, forms) = upload(late, &[ADDED]);
-        assert!(outcome.unwrap_err().contains("clock") && forms.is_empty());
+    fn the_dial_is_posted_after_calibration_like_the_signal() {
+        let setup = RadioSetup {
+            calibration: "10Hz,0ppm".parse().unwrap(),
+            ..RadioSetup::default()
+        };
+        let spot = reception(Mode::Wspr, "K1ABC FN42 37", &[]).spot;
+        let spots = vec![TrackSpot { spot, track: 0 }];
+        let spots = setup.identify(
+            spots,
+            &mut Default::default(),
+            |_| Some(NOON_S),
+            |_| station().dial,
+        );
+        let report = gate::admit(&spots[0], true, Destination::WsprNet).unwrap();
+        let form = upload(report, &[ADDED]).1.remove(0);
+        assert!(
+            form.contains("rqrg=14.097090") && form.contains("tqrg=14.097036"),
+            "{form}"
+        );
     }
 
     #[test]

@@ -17,10 +17,9 @@ use crate::modes::{DecodeSettings, Mode, WsprTiming};
 use crate::rig::bands;
 use crate::rig::calibration::Calibration;
 use crate::rig::frequency::Frequency;
-use crate::spots::report::pskreporter::{DEFAULT_ADDRESS, PskReporter};
-use crate::spots::report::upload::Uploads;
-use crate::spots::report::wsprnet::{DEFAULT_URL, WsprNet};
-use crate::spots::report::{ReportError, Station};
+use crate::spots::report::pskreporter::DEFAULT_ADDRESS;
+use crate::spots::report::wsprnet::DEFAULT_URL;
+use crate::spots::report::{Mismatch, ReportError, ReportSettings, Station, Targets};
 pub(super) use transmit::{Beacon, Ptt, Turn};
 
 const VERSION: u32 = 1;
@@ -131,7 +130,8 @@ pub(crate) struct Config {
     pub(super) calibration: Calibration,
     pub(super) save_audio: Option<PathBuf>,
     pub(super) beacon: Option<Beacon>,
-    reports: Reports,
+    /// `None` if the station neither listens nor transmits.
+    pub(super) reporting: Option<ReportSettings>,
     pub(crate) database: PathBuf,
     pub(crate) collect: Option<SocketAddr>,
     pub(crate) page: Page,
@@ -155,7 +155,7 @@ impl Default for Config {
             calibration: Calibration::default(),
             save_audio: None,
             beacon: None,
-            reports: Reports::default(),
+            reporting: None,
             database: DEFAULT_DATABASE.into(),
             collect: None,
             page: Page::default(),
@@ -228,20 +228,28 @@ impl Config {
                 .map_err(at("calibration"))?
                 .unwrap_or_default(),
             save_audio: keys.save_audio.map(|folder| file.resolve(&folder)),
-            reports: keys.report,
             database: file.resolve(&keys.database.unwrap_or(DEFAULT_DATABASE.into())),
             collect: keys.collect,
             page: keys.page,
             ..Self::default()
         };
-        config.check(keys.transmit.is_some())?;
+        config.check()?;
+        if config.input.is_some() || keys.transmit.is_some() {
+            config
+                .set_reporting(&keys.report)
+                .map_err(|cause| match cause {
+                    ReportError::Call(_) => at("call")(cause),
+                    ReportError::Locator(_) => at("locator")(cause),
+                    _ => at("report")(cause),
+                })?;
+        }
         if let Some(transmit) = keys.transmit {
             config.beacon = Some(transmit.check(keys.power, &mut config, file)?);
         }
         Ok(config)
     }
 
-    fn check(&mut self, transmits: bool) -> Result<(), Fault> {
+    fn check(&self) -> Result<(), Fault> {
         let [low_hz, high_hz] = self.search_hz;
         let is_audio = 100.0 <= low_hz && low_hz <= high_hz && high_hz <= 5900.0;
         require(
@@ -266,36 +274,27 @@ impl Config {
             self.page.token.iter().all(is_strong),
             "page.token",
             "give 16 or more letters, digits, - and _",
-        )?;
-        if self.input.is_none() && !transmits {
-            return Ok(());
-        }
-        self.uploads().map_err(|cause| match cause {
-            ReportError::Call(_) => at("call")(cause),
-            ReportError::Locator(_) => at("locator")(cause),
-            _ => at("report")(cause),
-        })?;
-        if address(&self.reports.pskreporter, "") == Some("") && self.modes != [Mode::Wspr] {
-            let remark = "note: BBC mode names are new to PSKReporter; ask its operator before you send them";
-            self.remarks.push(remark.into());
-        }
-        Ok(())
+        )
     }
 
-    /// Nothing is sent until there is a spot.
-    pub(super) fn uploads(&self) -> Result<Uploads, ReportError> {
+    /// Also checks the call and the locator, which the transmitter relies on.
+    fn set_reporting(&mut self, reports: &Reports) -> Result<(), ReportError> {
         let station = Station::new(&self.call, &self.locator, None)?.with_antenna(&self.antenna);
-        let (reports, mut uploads) = (&self.reports, Uploads::new());
-        if let Some(url) = address(&reports.wsprnet, DEFAULT_URL) {
-            uploads.add(WsprNet::new(url, &station)?);
-        }
-        if let Some(address) = address(&reports.pskreporter, DEFAULT_ADDRESS) {
-            uploads.add(PskReporter::new(address, &station)?);
-        }
-        if let Some(address) = &reports.collector {
-            uploads.add(PskReporter::new(address, &station)?.for_a_collector());
-        }
-        Ok(uploads)
+        let targets = Targets {
+            wsprnet: address(&reports.wsprnet, DEFAULT_URL),
+            pskreporter: address(&reports.pskreporter, DEFAULT_ADDRESS),
+            collector: reports.collector.as_deref(),
+        };
+        let settings = ReportSettings::new(station, &targets, &self.search())?;
+        // None of these is refused, since the station still stores what it cannot report.
+        let remark = |mismatch: &Mismatch| match mismatch {
+            Mismatch::OnlyDesigns(_) => format!("warning: {mismatch}"),
+            Mismatch::NoWspr => format!("warning: {mismatch}: add wspr to modes"),
+            Mismatch::Design(_) | Mismatch::NewNames => format!("note: {mismatch}"),
+        };
+        self.remarks.extend(settings.mismatches.iter().map(remark));
+        self.reporting = Some(settings);
+        Ok(())
     }
 
     pub(super) fn search(&self) -> DecodeSettings {

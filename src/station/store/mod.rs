@@ -136,7 +136,7 @@ impl Store {
     }
 
     /// Waits a few seconds at most for all that has been added to reach the disk.
-    pub(super) fn settle(&self) {
+    pub(super) fn flush(&self) {
         let (receipt, dropped) = mpsc::channel();
         if self.jobs.try_send(Job::Receipt(receipt)).is_ok() {
             let _ = dropped.recv_timeout(PATIENCE);

@@ -139,6 +139,24 @@ fn a_replay_is_marked_and_the_stations_own_frames_are_not_spots() {
 }
 
 #[test]
+fn a_service_that_will_get_nothing_and_an_input_that_is_cut_short_are_warned_of() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("x.wav");
+    write_wav(&path, &[&crate::recordings::noise(3.0, 1)]);
+    let file = File::options().write(true).open(&path).unwrap();
+    file.set_len(100_001).unwrap();
+    let (_server, address) = crate::keying::loopback();
+    let keys =
+        format!("{IDENTITY}input = '-'\nmodes = ['qrs']\nreport.wsprnet = 'http://{address}/'");
+    let station = Station::start(command(folder.path(), &keys).stdin(File::open(path).unwrap()));
+    assert_eq!(
+        station.line("WSPRnet takes WSPR alone: "),
+        "add wspr to modes"
+    );
+    station.line("warning: the input: ");
+}
+
+#[test]
 fn the_demonstration_is_marked_and_leaves_the_real_spots_alone() {
     let folder = tempfile::tempdir().unwrap();
     let mut command = command(folder.path(), "");

@@ -1,0 +1,155 @@
+//! The station's side of publishing: its dial, its database and its page.
+
+use std::io;
+use std::sync::Arc;
+
+use super::Shared;
+use super::board::{News, Topic};
+use super::dial::Dials;
+use super::store::{Entry, Reporter};
+use crate::io::file::FileError;
+use crate::message::Message;
+use crate::modes::FRAME_S;
+use crate::receiver::scan::Found;
+use crate::rig::frequency::Frequency;
+use crate::spots::calls::Calls;
+use crate::spots::level::Level;
+use crate::spots::listen::Notice;
+use crate::spots::publish::{FrontEnd, Publisher, Warning};
+use crate::spots::reception::{RadioSetup, Reception};
+use crate::spots::report::{SOFTWARE, mode_name};
+
+pub(super) struct StationFrontEnd<'a> {
+    shared: &'a Shared,
+    dials: &'a Dials,
+    /// This station, as the database names a spot's receiver.
+    receiver: Arc<Reporter>,
+}
+
+/// Starts the services that the station's file asks for.
+pub(super) fn publisher<'a>(
+    shared: &'a Shared,
+    dials: &'a Dials,
+) -> Publisher<StationFrontEnd<'a>> {
+    let config = &shared.config;
+    let front_end = StationFrontEnd {
+        shared,
+        dials,
+        receiver: Arc::new(Reporter {
+            call: config.call.clone(),
+            locator: config.locator.clone(),
+            software: SOFTWARE.into(),
+            antenna: config.antenna.clone(),
+        }),
+    };
+    let setup = RadioSetup {
+        calibration: config.calibration,
+        ..RadioSetup::default()
+    };
+    let reporter = config
+        .reporting
+        .as_ref()
+        .map(|settings| settings.start(None));
+    Publisher::new(front_end, setup, Calls::default(), reporter)
+}
+
+impl StationFrontEnd<'_> {
+    /// `None` for a spot with no known frequency or sender.
+    fn entry(&self, reception: &Reception, is_live: bool) -> Option<Entry> {
+        let spot = &reception.spot;
+        Some(Entry {
+            time_s: reception.utc_s.unwrap_or_default() as i64,
+            frequency_hz: reception.rf?.hz().round() as i64,
+            mode: mode_name(spot.mode),
+            snr_db: Some(spot.snr_db.round() as i8),
+            is_snr_unreliable: spot.is_snr_unreliable,
+            sender: spot.message.call()?.to_owned(),
+            sender_locator: spot.message.locator().unwrap_or_default().to_owned(),
+            power_dbm: Some(spot.message.power_dbm()),
+            is_replay: !is_live,
+            reporter: Arc::clone(&self.receiver),
+        })
+    }
+}
+
+impl FrontEnd for StationFrontEnd<'_> {
+    fn is_open(&self) -> bool {
+        self.shared.control.is_open()
+    }
+
+    fn dial(&self, utc_s: Option<f64>, is_live: bool) -> Option<Frequency> {
+        if is_live {
+            self.dials.during(utc_s?..utc_s? + FRAME_S)
+        } else {
+            // A replay's times run ahead of the clock, and so of the dial's history.
+            self.shared.board.state().dial
+        }
+    }
+
+    fn is_own(&self, message: &Message) -> bool {
+        self.shared.config.is_own(message)
+    }
+
+    fn scanned(&mut self, found: &Found, _end_s: f64) {
+        let board = &self.shared.board;
+        if found.cut_short.is_empty() {
+            return board.clear(Topic::Decoder);
+        }
+        let modes = Vec::from_iter(found.cut_short.iter().map(|mode| mode.name())).join(", ");
+        let text = format!("the {modes} search reached its work limit, so frames may be missing");
+        board.warn(Topic::Decoder, text);
+    }
+
+    /// The store gives its own warnings, since it writes on another thread.
+    fn save(&mut self, spots: &[Reception], is_live: bool) -> Result<(), FileError> {
+        let Shared { board, store, .. } = self.shared;
+        for reception in spots {
+            if let Some(entry) = self.entry(reception, is_live) {
+                store.add(entry);
+            } else if reception.rf.is_none() {
+                let message = &reception.spot.message;
+                board.note(format_args!(
+                    "note: {message} is withheld: the dial moved or was not known"
+                ));
+            }
+        }
+        store.flush();
+        Ok(())
+    }
+
+    fn show(&mut self, spots: Vec<Reception>, is_live: bool) -> io::Result<()> {
+        let board = &self.shared.board;
+        for reception in &spots {
+            let start_s = reception.utc_s.unwrap_or_default();
+            board.state().waterfall.mark(&reception.spot, start_s);
+        }
+        board.tell(News::Spots(spots, is_live));
+        Ok(())
+    }
+
+    fn level(&mut self, level: Level) {
+        self.shared.board.state().level = Some(level);
+    }
+
+    fn warn(&mut self, warning: Warning) {
+        let board = &self.shared.board;
+        match warning {
+            Warning::Stream(Notice::Replay) => {
+                board.note(format_args!(
+                    "warning: {warning}; if it is live, check rate_hz"
+                ));
+                board.state().receiving = "Decoding a replay".into();
+            }
+            Warning::Stream(Notice::Slow(_)) => {
+                board.warn(
+                    Topic::Decoder,
+                    format_args!("{warning}: check input and rate_hz"),
+                );
+            }
+            Warning::Stream(_) => board.warn(Topic::Decoder, warning),
+            Warning::Input(_) => board.note(format_args!("warning: the input: {warning}")),
+            Warning::Calls(_) | Warning::File(_) => board.warn(Topic::Store, warning),
+            Warning::Upload(_) => board.warn(Topic::Uploads, warning),
+        }
+    }
+}
