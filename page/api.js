@@ -1,4 +1,5 @@
-// Talking to the station, and the shapes of what it says.
+// Requests to the station, and the types of its replies. tests/product/station/api.rs reads these types
+// and checks them against real replies.
 
 /**
  * @typedef {{ number: number, time: number, shades: string }} Row
@@ -21,11 +22,15 @@
  *   bearingDeg: number | null, wrongBand: boolean, heardOnce: boolean, replay: boolean,
  * }} Spot
  * @typedef {{ sender: string, receiver: string, mode: string, from: Position, to: Position, heardOnce: boolean }} Path
+ * @typedef {{ paths: Path[], cutShort: boolean }} Paths
  * @typedef {{ heard: number, medianDb: number | null, weakestDb: number | null }} Tally
  * @typedef {{ sent: Record<string, number>, receivers: { receiver: string, modes: Record<string, Tally> }[] }} Comparison
+ * @typedef {{ start_s: number, mode: string, snr_db: number, freq_hz: number, message: string }} Decoded
+ * @typedef {{ spots: Decoded[], notes: string[] }} Upload
+ * @typedef {{ error: string }} Failure
  */
 
-// The token comes in the fragment, which no request carries, and is then taken out of sight.
+// The token arrives in the URL's fragment, which is never sent to a server. It is then removed from the URL.
 function token() {
   const given = new URLSearchParams(location.hash.slice(1)).get("token");
   if (given) {
@@ -44,7 +49,7 @@ export function address(path, query) {
 }
 
 /**
- * Throws the station's own words if it refuses.
+ * Throws an error with the station's message if the request is refused.
  * @param {string} path
  * @param {Record<string, string>} query
  * @param {RequestInit} options
@@ -56,7 +61,7 @@ export async function request(path, query = {}, options = {}) {
   const response = await fetch(address(path, query), { ...options, headers }).catch(() => {
     throw new Error("the station does not answer");
   });
-  if (!response.ok) throw new Error((await response.json()).error);
+  if (!response.ok) throw new Error(/** @type {Failure} */ (await response.json()).error);
   return response;
 }
 

@@ -59,7 +59,7 @@ async function refreshSpots() {
   const [filter, turn] = [{ call, band, mode, age }, ++refreshes];
   const chosen = { sender: field("chosen", "sender").value.trim(), band, age };
   byId("export", HTMLAnchorElement).href = address("spots.csv", filter);
-  /** @type {[Spot[], { paths: import("./api.js").Path[], cutShort: boolean }, Spot[], import("./api.js").Comparison]} */
+  /** @type {[Spot[], import("./api.js").Paths, Spot[], import("./api.js").Comparison]} */
   const [spots, { paths, cutShort }, history, comparison] = await Promise.all([
     get("spots", { ...filter, limit: String(TABLE_ROWS) }),
     get("paths", filter),

@@ -6,9 +6,7 @@ import { fill } from "./tables.js";
 
 const MOST_BYTES = 200e6;
 
-/** @typedef {{ start_s: number, mode: string, snr_db: number, freq_hz: number, message: string }} Decoded */
-
-/** @param {Decoded[]} spots */
+/** @param {import("./api.js").Decoded[]} spots */
 function showDecoded(spots) {
   fill("decoded", spots, [
     ["Message", "", (spot) => spot.message],
@@ -27,7 +25,7 @@ async function decode(file) {
   try {
     if (file.size > MOST_BYTES) throw new Error("it is over 200 MB: give it to bbc decode");
     const response = await request("decode", { name: file.name }, { method: "POST", body: file });
-    const { spots, notes } = await response.json();
+    const { spots, notes } = /** @type {import("./api.js").Upload} */ (await response.json());
     showDecoded(spots);
     const count = `${spots.length} frame${spots.length === 1 ? "" : "s"}`;
     say("decode-notes", [`${file.name}: ${count}, not stored or reported.`, ...notes].join("\n"));
@@ -59,7 +57,7 @@ export function startTools() {
     await decode(chooser.files?.[0]);
     chooser.value = "";
   });
-  // Anywhere on the page, since a near miss would have the browser leave it for the file.
+  // A file may be dropped anywhere. Otherwise a drop outside the box would make the browser open the file.
   for (const kind of /** @type {const} */ (["dragover", "dragleave", "drop"])) {
     document.addEventListener(kind, (event) => {
       event.preventDefault();

@@ -5,7 +5,6 @@ use std::f32::consts::PI;
 use std::ops::Range;
 
 use serde::Serialize;
-use serde_json::{Value, json};
 
 use crate::dsp::stats::{quantile, to_db};
 use crate::dsp::{AUDIO_RATE_HZ, Complex32, fft::Transform};
@@ -25,7 +24,7 @@ const MARGIN_HZ: f64 = 75.0;
 const FLOOR_DB: f64 = 10.0;
 const BIN_HZ: f64 = AUDIO_RATE_HZ / WINDOW as f64;
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 struct Row {
     number: u64,
     /// The UTC of its middle.
@@ -34,7 +33,7 @@ struct Row {
     shades: String,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 #[serde(rename_all = "camelCase")]
 struct Mark {
     start: f64,
@@ -45,9 +44,21 @@ struct Mark {
     call: String,
 }
 
+/// The waterfall as `/api/status` gives it.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct View {
+    low_hz: f64,
+    high_hz: f64,
+    /// The most rows that are kept.
+    height: usize,
+    rows: Vec<Row>,
+    marks: Vec<Mark>,
+}
+
 pub(super) struct Waterfall {
     bins: Range<usize>,
-    bins_a_column: usize,
+    bins_per_column: usize,
     transform: Transform,
     pending: Vec<f32>,
     rows: VecDeque<Row>,
@@ -59,7 +70,7 @@ impl Waterfall {
         let bin = |hz: f64| ((hz / BIN_HZ) as usize).min(WINDOW / 2);
         let bins = bin(low_hz - MARGIN_HZ)..bin(high_hz + MARGIN_HZ);
         Self {
-            bins_a_column: bins.len().div_ceil(MAX_COLUMNS),
+            bins_per_column: bins.len().div_ceil(MAX_COLUMNS),
             bins,
             transform: Transform::forward(WINDOW),
             pending: Vec::new(),
@@ -93,7 +104,7 @@ impl Waterfall {
             .map(taper)
             .collect();
         self.transform.run(&mut spectrum);
-        let columns = spectrum[self.bins.clone()].chunks(self.bins_a_column);
+        let columns = spectrum[self.bins.clone()].chunks(self.bins_per_column);
         let powers: Vec<f32> = columns.map(crate::dsp::energy).collect();
         let median = quantile(&mut powers.clone(), 0.5);
         // The cast saturates, and takes the NaN of silence to 0.
@@ -117,16 +128,18 @@ impl Waterfall {
             .drain(..self.marks.len().saturating_sub(MAX_MARKS));
     }
 
-    /// The rows after number `seen`, and every mark that is still in view.
-    pub(super) fn json(&self, seen: u64) -> Value {
+    /// The rows after number `last_row`, and every mark that is still in view.
+    pub(super) fn view(&self, last_row: u64) -> View {
         let oldest_s = self.rows.front().map_or(0.0, |row| row.time);
-        json!({
-            "lowHz": (self.bins.start as f64 - 0.5) * BIN_HZ,
-            "highHz": (self.bins.end as f64 - 0.5) * BIN_HZ,
-            "height": ROWS,
-            "rows": Vec::from_iter(self.rows.iter().filter(|row| row.number > seen)),
-            "marks": Vec::from_iter(self.marks.iter().filter(|mark| mark.end > oldest_s)),
-        })
+        let rows = self.rows.iter().filter(|row| row.number > last_row);
+        let marks = self.marks.iter().filter(|mark| mark.end > oldest_s);
+        View {
+            low_hz: (self.bins.start as f64 - 0.5) * BIN_HZ,
+            high_hz: (self.bins.end as f64 - 0.5) * BIN_HZ,
+            height: ROWS,
+            rows: rows.cloned().collect(),
+            marks: marks.cloned().collect(),
+        }
     }
 }
 
@@ -143,10 +156,10 @@ mod tests {
             .collect();
         (1..=400).for_each(|time| waterfall.push(&second, time.into()));
         assert_eq!(waterfall.rows.len(), ROWS);
-        let json = waterfall.json(398);
-        let shades = json["rows"][0]["shades"].as_str().unwrap().as_bytes();
+        let view = waterfall.view(398);
+        let shades = view.rows[0].shades.as_bytes();
         let brightest = (0..shades.len() / 2).max_by_key(|column| &shades[2 * column..][..2]);
-        let freq_hz = json["lowHz"].as_f64().unwrap() + (brightest.unwrap() as f64 + 0.5) * BIN_HZ;
+        let freq_hz = view.low_hz + (brightest.unwrap() as f64 + 0.5) * BIN_HZ;
         assert!((freq_hz - 1450.0).abs() < BIN_HZ, "{freq_hz}");
     }
 }

@@ -1,8 +1,8 @@
 //! What each address does. `docs/station.md` lists them.
 
 use hyper::StatusCode;
-use serde_json::{Value, json};
 
+use super::json::{BeaconStatus, InputLevel, ModeNames, Status};
 use super::reply::{Failure, Reply, Request};
 use super::{spots, tools};
 use crate::dsp::stats::to_db;
@@ -109,34 +109,40 @@ fn file(path: &str, reply: &mut Reply) -> Result<(), Failure> {
     reply.send(kind, bytes)
 }
 
-fn status(shared: &Shared, request: &Request) -> Result<Value, Failure> {
-    let (config, seen) = (&shared.config, request.number("row")?.unwrap_or(u64::MAX));
+/// Copies what it needs, so that a slow client never holds the board's lock.
+fn status<'a>(shared: &'a Shared, request: &Request) -> Result<Status<'a>, Failure> {
+    let config = &shared.config;
+    let last_row = request.number("row")?.unwrap_or(u64::MAX);
     let is_enabled = shared.control.is_enabled();
     let state = shared.board.state();
-    let level = state.level.map(
-        |level| json!({ "db": to_db(level.power).max(-120.0).round(), "advice": level.advice() }),
-    );
-    let beacon = config.beacon.as_ref().map(
-        |_| json!({ "doing": state.sending, "onAir": state.is_on_air, "enabled": is_enabled }),
-    );
-    let mode = |&mode: &Mode| json!({ "name": mode.name(), "reported": mode_name(mode) });
-    Ok(json!({
-        "now": now_s(),
-        "started": shared.started_s,
-        "hasInput": config.input.is_some() || config.is_demo,
-        "demo": config.is_demo,
-        "mayControl": request.may_control,
-        "call": config.call,
-        "locator": config.locator,
-        "position": geo::position(&config.locator),
-        "receiving": state.receiving,
-        "dialHz": state.dial.map(|dial| dial.hz()),
-        "level": level,
-        "beacon": beacon,
-        "collected": config.collect.map(|_| state.collected),
-        "warnings": Vec::from_iter(state.warnings.values()),
-        "waterfall": state.waterfall.json(seen),
-        "bands": Vec::from_iter(bands::ALL.iter().map(|band| band.name)),
-        "modes": Vec::from_iter(Mode::ALL.iter().map(mode)),
-    }))
+    let names = |&mode: &Mode| ModeNames {
+        name: mode.name(),
+        reported: mode_name(mode),
+    };
+    Ok(Status {
+        now: now_s(),
+        started: shared.started_s,
+        has_input: config.input.is_some() || config.is_demo,
+        demo: config.is_demo,
+        may_control: request.may_control,
+        call: &config.call,
+        locator: &config.locator,
+        position: geo::position(&config.locator),
+        receiving: state.receiving.clone(),
+        dial_hz: state.dial.map(|dial| dial.hz()),
+        level: state.level.map(|level| InputLevel {
+            db: to_db(level.power).max(-120.0).round(),
+            advice: level.advice(),
+        }),
+        beacon: config.beacon.as_ref().map(|_| BeaconStatus {
+            doing: state.sending.clone(),
+            on_air: state.is_on_air,
+            enabled: is_enabled,
+        }),
+        collected: config.collect.map(|_| state.collected),
+        warnings: state.warnings.values().cloned().collect(),
+        waterfall: state.waterfall.view(last_row),
+        bands: bands::ALL.iter().map(|band| band.name).collect(),
+        modes: Mode::ALL.iter().map(names).collect(),
+    })
 }

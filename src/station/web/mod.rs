@@ -2,6 +2,7 @@
 
 mod api;
 mod guard;
+mod json;
 mod reply;
 mod spots;
 mod tools;

@@ -15,6 +15,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
 use super::PATIENCE;
+use super::json::ErrorBody;
 
 pub(super) const JSON: &str = "application/json";
 const PIECE_BYTES: usize = 64 << 10;
@@ -59,9 +60,10 @@ impl From<rusqlite::Error> for Failure {
 }
 
 impl From<Failure> for Response {
-    fn from(Failure(status, cause): Failure) -> Self {
+    fn from(Failure(status, error): Failure) -> Self {
         let (pieces, mut response) = begin(JSON);
-        let _ = pieces.try_send(Ok(serde_json::json!({ "error": cause }).to_string().into()));
+        let body = serde_json::to_vec(&ErrorBody { error });
+        let _ = pieces.try_send(body.map(Bytes::from).map_err(io::Error::from));
         *response.status_mut() = status;
         response
     }
@@ -191,8 +193,8 @@ impl Reply {
         Ok(self.flush()?)
     }
 
-    pub(super) fn json(&mut self, value: &serde_json::Value) -> Result<(), Failure> {
-        self.send(JSON, value.to_string().as_bytes())
+    pub(super) fn json(&mut self, value: &impl serde::Serialize) -> Result<(), Failure> {
+        self.send(JSON, &serde_json::to_vec(value).map_err(Failure::internal)?)
     }
 
     /// Once the head has gone, this breaks the connection, so that half a list is not taken for all.

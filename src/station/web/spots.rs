@@ -3,8 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::io::{self, Write};
 
-use serde_json::{Value, json};
-
+use super::json::{Comparison, ModeScore, Path, Paths, ReceiverScores};
 use super::reply::{Failure, JSON, Reply, Request};
 use crate::dsp::stats::quantile;
 use crate::io::table::inert;
@@ -106,7 +105,7 @@ impl Write for Unflushed<'_> {
 }
 
 /// The newest spot of each sender, receiver and mode. Marked spots are left off the map.
-pub(super) fn paths(shared: &Shared, request: &Request) -> Result<Value, Failure> {
+pub(super) fn paths(shared: &Shared, request: &Request) -> Result<Paths, Failure> {
     let (mut seen, mut paths, mut spots) = (HashSet::new(), Vec::new(), 0);
     each(shared, request, MOST_SPOTS, &mut |spot| {
         spots += 1;
@@ -116,23 +115,40 @@ pub(super) fn paths(shared: &Shared, request: &Request) -> Result<Value, Failure
             && seen.insert(key.clone())
         {
             let (sender, receiver, mode) = key;
-            paths.push(json!({
-                "sender": sender, "receiver": receiver, "mode": mode, "from": from, "to": to,
-                "heardOnce": spot.heard_once,
-            }));
+            paths.push(Path {
+                sender,
+                receiver,
+                mode,
+                from,
+                to,
+                heard_once: spot.heard_once,
+            });
         }
         Ok(())
     })?;
-    Ok(json!({ "cutShort": paths.len() == MOST_PATHS || spots == MOST_SPOTS, "paths": paths }))
+    let cut_short = paths.len() == MOST_PATHS || spots == MOST_SPOTS;
+    Ok(Paths { cut_short, paths })
+}
+
+/// One receiver's spots of one mode.
+#[derive(Default)]
+struct Tally {
+    heard: u32,
+    snrs_db: Vec<f32>,
+}
+
+impl Tally {
+    fn score(mut self) -> ModeScore {
+        ModeScore {
+            heard: self.heard,
+            median_db: (!self.snrs_db.is_empty()).then(|| quantile(&mut self.snrs_db, 0.5)),
+            weakest_db: self.snrs_db.into_iter().reduce(f32::min),
+        }
+    }
 }
 
 /// How often, and how well, each receiver heard one sender in each mode.
-pub(super) fn compare(shared: &Shared, request: &Request) -> Result<Value, Failure> {
-    #[derive(Default)]
-    struct Tally {
-        heard: u32,
-        snrs_db: Vec<f32>,
-    }
+pub(super) fn compare(shared: &Shared, request: &Request) -> Result<Comparison, Failure> {
     let filter = filter(request)?;
     let sender = filter
         .sender
@@ -152,20 +168,17 @@ pub(super) fn compare(shared: &Shared, request: &Request) -> Result<Value, Failu
         }
         Ok(())
     })?;
-    let row = |(receiver, modes): (String, BTreeMap<String, Tally>)| {
-        let cell = |(mode, mut tally): (String, Tally)| {
-            let median = (!tally.snrs_db.is_empty()).then(|| quantile(&mut tally.snrs_db, 0.5));
-            let weakest = tally.snrs_db.into_iter().reduce(f32::min);
-            (
-                mode,
-                json!({ "heard": tally.heard, "medianDb": median, "weakestDb": weakest }),
-            )
-        };
-        json!({ "receiver": receiver, "modes": Value::from_iter(modes.into_iter().map(cell)) })
+    let scores = |(receiver, modes): (String, BTreeMap<String, Tally>)| ReceiverScores {
+        receiver,
+        modes: modes
+            .into_iter()
+            .map(|(mode, tally)| (mode, tally.score()))
+            .collect(),
     };
     let sent = match *sender == shared.config.call {
         true => shared.store.reader()?.sent(&filter)?,
         false => BTreeMap::new(),
     };
-    Ok(json!({ "sent": sent, "receivers": Vec::from_iter(receivers.into_iter().map(row)) }))
+    let receivers = receivers.into_iter().map(scores).collect();
+    Ok(Comparison { sent, receivers })
 }

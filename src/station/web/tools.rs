@@ -9,8 +9,8 @@ use std::sync::TryLockError;
 use std::time::{Duration, Instant};
 
 use hyper::StatusCode;
-use serde_json::{Value, json};
 
+use super::json::DecodedUpload;
 use super::reply::{Failure, Reply, Request};
 use crate::modes::Mode;
 use crate::station::{Shared, lock};
@@ -75,7 +75,7 @@ fn file_name(given: &str) -> String {
 }
 
 /// The spots are shown and no more: they are neither stored nor reported.
-pub(super) fn decode(shared: &Shared, request: &mut Request) -> Result<Value, Failure> {
+pub(super) fn decode(shared: &Shared, request: &mut Request) -> Result<DecodedUpload, Failure> {
     let _turn = match shared.decoding.try_lock() {
         Err(TryLockError::WouldBlock) => {
             let cause = "another recording is being decoded: try again when it is done";
@@ -106,8 +106,9 @@ pub(super) fn decode(shared: &Shared, request: &mut Request) -> Result<Value, Fa
     };
     let spots = lines
         .lines()
-        .filter_map(|line| serde_json::from_str::<Value>(line).ok());
-    Ok(json!({ "spots": Vec::from_iter(spots), "notes": notes }))
+        .filter_map(|line| serde_json::from_str(line).ok())
+        .collect();
+    Ok(DecodedUpload { spots, notes })
 }
 
 pub(super) fn encode(shared: &Shared, request: &Request, reply: &mut Reply) -> Result<(), Failure> {

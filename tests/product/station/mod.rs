@@ -1,6 +1,7 @@
 //! `bbc station`, through its page's addresses. Every socket here is on loopback.
 #![cfg(all(unix, feature = "station"))]
 
+mod api;
 mod beacon;
 mod collector;
 mod page;
