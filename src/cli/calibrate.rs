@@ -75,7 +75,8 @@ fn fit(args: &Args) -> anyhow::Result<String> {
         );
         calibration.save(path)?;
     }
-    let (a_hz, b_ppm) = (calibration.a_hz(), calibration.b_ppm());
+    let a_hz = calibration.a_hz();
+    let b_ppm = calibration.b_ppm();
     let residual_hz = |pair: &Pair| pair.error_hz - calibration.error_hz(pair.freq);
     if args.json {
         let object = json!({

@@ -128,7 +128,8 @@ fn read_calls(path: &Path) -> anyhow::Result<Vec<CallHashes>> {
 /// The calls in a text, and the numbers of the lines that have words but no call.
 fn parse_calls(text: &str) -> (Vec<CallHashes>, Vec<usize>) {
     let is_separator = |c: char| c.is_whitespace() || ",;|\"'".contains(c);
-    let (mut calls, mut skipped) = (Vec::new(), Vec::new());
+    let mut calls = Vec::new();
+    let mut skipped = Vec::new();
     for (number, line) in (1..).zip(text.lines()) {
         let content = line.split('#').next().unwrap_or_default();
         let before = calls.len();

@@ -57,7 +57,8 @@ struct Survey {
 impl Args {
     pub(super) fn run(self) -> anyhow::Result<ExitCode> {
         self.check()?;
-        let (mut survey, mut status) = (Survey::default(), ExitCode::SUCCESS);
+        let mut survey = Survey::default();
+        let mut status = ExitCode::SUCCESS;
         for path in &self.files {
             if let Err(error) = self.measure(path, &mut survey) {
                 note(format_args!("error: {}: {error:#}", path.display()));
@@ -77,7 +78,8 @@ impl Args {
         if survey.paths.is_empty() && status != ExitCode::SUCCESS && survey.unfit.is_empty() {
             return Ok(status);
         } else if survey.paths.is_empty() {
-            let (freq_hz, half_hz) = (self.freq, self.span / 2.0);
+            let freq_hz = self.freq;
+            let half_hz = self.span / 2.0;
             let wants_files = self.output.is_some() || self.plot.is_some();
             let unwritten = if wants_files {
                 ", so nothing was written"
@@ -103,7 +105,8 @@ impl Args {
         self.search(DEFAULT_CENTRE_HZ).check()?;
         self.plot.as_deref().map(plot::Format::of).transpose()?;
         for output in self.output.iter().chain(&self.plot) {
-            let (name, place) = (output.display(), output.canonicalize().ok());
+            let name = output.display();
+            let place = output.canonicalize().ok();
             let is_audio =
                 |e: &std::ffi::OsStr| ["wav", "c2"].iter().any(|a| e.eq_ignore_ascii_case(a));
             let is_input =
@@ -133,10 +136,12 @@ impl Args {
     }
 
     fn measure(&self, path: &Path, survey: &mut Survey) -> anyhow::Result<()> {
-        let (name, mut recording) = (path.to_string_lossy(), self.input.open(path, self.freq)?);
+        let name = path.to_string_lossy();
+        let mut recording = self.input.open(path, self.freq)?;
         let search = self.search(recording.tuning().in_track_hz(self.freq));
         let mut scanner = Scanner::new(search, recording.tracks())?;
-        let (mut tracks, mut heard) = (vec![Vec::new(); recording.tracks()], Vec::new());
+        let mut tracks = vec![Vec::new(); recording.tracks()];
+        let mut heard = Vec::new();
         loop {
             let block = recording.next_block();
             if let Ok(Some(block)) = &block {
@@ -201,7 +206,8 @@ impl Args {
     }
 
     fn print(&self, paths: &[(Summary, MeasuredPath)]) -> io::Result<()> {
-        let (mut out, summaries) = (super::Stdout, paths.iter().map(|path| &path.0));
+        let mut out = super::Stdout;
+        let summaries = paths.iter().map(|path| &path.0);
         if !self.json {
             return write!(out, "{}", table(&summaries.collect::<Vec<_>>()));
         }

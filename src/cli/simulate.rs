@@ -61,11 +61,10 @@ impl Args {
         let rendered =
             (scene.render_with(self.seed, inputs)).map_err(|fault| file.place(&root, fault))?;
         let truth = write_scene(&self.output, &scene, self.seed, &rendered, |_| None)?;
-        let (wav, truth) = (self.output.display(), truth.display());
-        let (length_s, frames) = (
-            rendered.audio.len() as f64 / AUDIO_RATE_HZ,
-            rendered.frames.len(),
-        );
+        let wav = self.output.display();
+        let truth = truth.display();
+        let length_s = rendered.audio.len() as f64 / AUDIO_RATE_HZ;
+        let frames = rendered.frames.len();
         let frame_s = FRAME_S * f64::from(scene.slow);
         let is_cut = |start_s: f64| start_s < -frame_s / 2.0 || start_s + frame_s / 2.0 > length_s;
         let cut = rendered

@@ -72,7 +72,8 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
 
     let stop = signals::catch()?;
     let (service, news) = Service::start(config)?;
-    let (url, collector) = (service.url.clone(), service.collector);
+    let url = service.url.clone();
+    let collector = service.collector;
     // Printing can block, and this thread must be free to lift the key.
     let printing = thread::spawn(move || {
         collector.inspect(|address| note(format_args!("collecting reports on {address}")));
@@ -107,10 +108,8 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
 fn list_devices() -> anyhow::Result<ExitCode> {
     let devices = audio::devices();
     for device in &devices {
-        let (key, name) = (
-            if device.is_input { "input" } else { "output" },
-            &device.name,
-        );
+        let key = if device.is_input { "input" } else { "output" };
+        let name = &device.name;
         writeln!(Stdout, "{key} = {name:?}  # {}", device.description)?;
     }
     if devices.is_empty() {

@@ -31,7 +31,8 @@ pub(crate) fn rows_and_comments<'a>(
         .find(|&separator| sample.trim().contains(separator));
     let mut next_number = 1;
     let rows = std::iter::from_fn(move || {
-        let (number, before) = (next_number, text);
+        let number = next_number;
+        let before = text;
         let mut cells = (!text.is_empty()).then(|| take_row(&mut text, separator))?;
         next_number += before[..before.len() - text.len()].matches('\n').count();
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
@@ -81,7 +82,8 @@ fn take_row(text: &mut &str, separator: Option<char>) -> Vec<String> {
 
 /// The cell between the quotes that open `text`, and what follows it.
 fn unquote(text: &str) -> Option<(String, &str)> {
-    let (mut cell, mut rest) = (String::new(), text.strip_prefix('"')?);
+    let mut cell = String::new();
+    let mut rest = text.strip_prefix('"')?;
     loop {
         let (piece, after) = rest.split_once('"')?;
         cell += piece;

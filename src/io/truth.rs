@@ -25,7 +25,8 @@ pub(crate) fn write_scene(
     let described = |frame: &SentFrame| {
         let mut keys = serde_json::json!(frame);
         if let Some([mode, message]) = outside(frame) {
-            (keys["mode"], keys["message"]) = (mode.into(), message.into());
+            keys["mode"] = mode.into();
+            keys["message"] = message.into();
         }
         keys
     };

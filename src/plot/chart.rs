@@ -89,7 +89,8 @@ impl Figure for Chart {
 
     fn draw<B: DrawingBackend>(&self, area: &Area<B>) -> Drawn<B> {
         let width = area.dim_in_pixel().0;
-        let (heading, rows) = (self.heading(width), self.panels.chunks(self.columns(width)));
+        let heading = self.heading(width);
+        let rows = self.panels.chunks(self.columns(width));
         heading.draw(area, true)?;
         let strips = (area.margin(heading.height(), 0, 0, 0)).split_evenly((rows.len().max(1), 1));
         // A short last row has wider panels, and no empty place.

@@ -60,7 +60,8 @@ impl Shading {
         const THICKNESS: i32 = 36;
         let span_db = self.black_db - self.white_db;
         let x = |share: f32| left + (share.clamp(0.0, 1.0) * width as f32) as i32;
-        let (bottom, shades) = (top + THICKNESS, f32::from(SHADES));
+        let bottom = top + THICKNESS;
+        let shades = f32::from(SHADES);
         for shade in 0..=SHADES {
             let [from, to] = [-0.5, 0.5].map(|side| x((f32::from(shade) + side) / shades));
             area.draw(&Rectangle::new(

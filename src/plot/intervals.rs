@@ -186,10 +186,8 @@ impl Group {
             |pixels: u32| (pixels as usize * down.len() / self.rows_height() as usize) as i32;
         let mut above = 0;
         for row in self.rows() {
-            let (top, middle) = (
-                down.start + stretched(above),
-                down.start + stretched(above + row_height(row) / 2),
-            );
+            let top = down.start + stretched(above);
+            let middle = down.start + stretched(above + row_height(row) / 2);
             let rule = [(20, top), (across.end, top)];
             figure.draw(&PathElement::new(rule, BLACK.mix(0.35).stroke_width(THIN)))?;
             fitted_text(

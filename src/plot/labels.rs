@@ -30,10 +30,8 @@ pub(super) fn beside<B: DrawingBackend>(
     let mut labels: Vec<&Label> = labels.iter().collect();
     labels.sort_by_key(|label| middle(label));
     let wanted: Vec<i32> = labels.iter().map(|label| middle(label)).collect();
-    let (right, room) = (
-        plot[1].0,
-        area.dim_in_pixel().0 as i32 - plot[1].0 - LEADER_WIDTH - 20,
-    );
+    let right = plot[1].0;
+    let room = area.dim_in_pixel().0 as i32 - plot[1].0 - LEADER_WIDTH - 20;
     for (label, y) in labels.iter().zip(spread(&wanted, plot[0].1, plot[1].1)) {
         let end = (label.frame[1].0, middle(label));
         let leader = [

@@ -62,7 +62,8 @@ impl Figure for PathGallery<'_> {
             shown => format!("Measured paths: {shown}"),
         };
         let axes = "Frequency (Hz) against time in the frame (s), in order of Doppler spread";
-        let (middle, room) = (PAGE_WIDTH as i32 / 2, PAGE_WIDTH - 40);
+        let middle = PAGE_WIDTH as i32 / 2;
+        let room = PAGE_WIDTH - 40;
         fitted_text(area, &title, TITLE_SIZE, HPos::Center, (middle, 45), room)?;
         fitted_text(area, axes, LABEL_SIZE, HPos::Center, (middle, 105), room)?;
         let cells = area.margin(TOP, BAR_HEIGHT, 0, 0).split_evenly(self.grid());
@@ -85,10 +86,8 @@ fn draw_path<B: DrawingBackend>(
     summary: &Summary,
     path: &MeasuredPath,
 ) -> Drawn<B> {
-    let (room, length_s) = (
-        cell.dim_in_pixel().0 - 80,
-        path.gains.len() as f64 / path.rate_hz,
-    );
+    let room = cell.dim_in_pixel().0 - 80;
+    let length_s = path.gains.len() as f64 / path.rate_hz;
     let lines = [
         format!("{}, {:.0} dB", summary.message, summary.snr_db),
         format!(
@@ -131,7 +130,8 @@ fn levels_db(path: &MeasuredPath) -> (Vec<Vec<f32>>, f64, f64) {
     };
     let gains: Vec<Complex32> = path.gains.iter().enumerate().map(drifting).collect();
     let spectra = Spectra::new(&gains, SPECTRUM_S * path.rate_hz);
-    let (bins, bin_hz) = (spectra.bins(), path.rate_hz / spectra.bins() as f64);
+    let bins = spectra.bins();
+    let bin_hz = path.rate_hz / spectra.bins() as f64;
     let reach = (REACH_HZ / bin_hz - 0.5) as usize;
     let peak = spectra
         .cells

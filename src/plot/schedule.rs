@@ -21,9 +21,12 @@ impl Figure for LabelledFrame {
     }
 
     fn draw<B: DrawingBackend>(&self, area: &Area<B>) -> Drawn<B> {
-        let (label, grid) = (&self.label, self.label.grid());
-        let (frame_s, keyed) = (self.schedule.duration_s(), label.mode.is_keyed());
-        let (line_s, spacing_hz) = (frame_s / LINES as f64, 1.0 / grid.step_s);
+        let label = &self.label;
+        let grid = self.label.grid();
+        let frame_s = self.schedule.duration_s();
+        let keyed = label.mode.is_keyed();
+        let line_s = frame_s / LINES as f64;
+        let spacing_hz = 1.0 / grid.step_s;
         let reach_hz = (f64::from(grid.tones) / 2.0 + 0.5) * spacing_hz;
         let (width_s, heights, x_name, y_name) = if keyed {
             (

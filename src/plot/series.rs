@@ -164,7 +164,8 @@ impl<'a> Heading<'a> {
     }
 
     pub(super) fn draw<B: DrawingBackend>(&self, area: &Area<B>, with_lines: bool) -> Drawn<B> {
-        let (width, pitch) = (self.width as i32, self.width as i32 / self.columns() as i32);
+        let width = self.width as i32;
+        let pitch = self.width as i32 / self.columns() as i32;
         let middle = (width / 2, TITLE_HEIGHT as i32 / 2);
         fitted_text(
             area,

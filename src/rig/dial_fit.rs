@@ -57,7 +57,8 @@ pub(crate) fn fit(pairs: &[Pair]) -> Result<Fit, FitError> {
     let sum = |term: &dyn Fn(&Pair) -> f64| pairs.iter().map(term).sum::<f64>();
     // Hertz for each megahertz are parts per million.
     let mhz = |pair: &Pair| pair.freq.hz() / 1e6;
-    let (mean_mhz, mean_hz) = (sum(&mhz) / count, sum(&|pair| pair.error_hz) / count);
+    let mean_mhz = sum(&mhz) / count;
+    let mean_hz = sum(&|pair| pair.error_hz) / count;
     let spread = sum(&|pair| (mhz(pair) - mean_mhz).powi(2));
     let b_ppm = sum(&|pair| (mhz(pair) - mean_mhz) * (pair.error_hz - mean_hz)) / spread;
     let calibration = Calibration::new(mean_hz - b_ppm * mean_mhz, b_ppm)?;
@@ -112,15 +113,14 @@ fn parse_pairs(text: &str) -> Result<Vec<Pair>, FitError> {
     };
     let swapped = heading(1).starts_with('f') && !heading(0).starts_with('f');
     let [freq, error] = if swapped { [1, 0] } else { [0, 1] };
-    let (freq_unit, error_unit) = (
-        unit_in(heading(freq)),
-        unit_in(heading(error)).or(Some(1.0)),
-    );
+    let freq_unit = unit_in(heading(freq));
+    let error_unit = unit_in(heading(error)).or(Some(1.0));
     let mark = DecimalMark::of(rows.iter().flat_map(|row| [row.cell(0), row.cell(1)]));
     let pair = |row: &Row| {
         let fault = |cause| FitError::Row(row.number, cause);
         let hertz = |column, unit| hertz(row.cell(column), unit, mark).map_err(fault);
-        let (freq_hz, error_hz) = (hertz(freq, freq_unit)?, hertz(error, error_unit)?);
+        let freq_hz = hertz(freq, freq_unit)?;
+        let error_hz = hertz(error, error_unit)?;
         if starts_with_digit(row.cell(2)) && heading(2).is_empty() {
             return Err(fault(
                 "it has a third number: give a frequency and an error, with decimal points".into(),

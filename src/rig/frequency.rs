@@ -68,7 +68,8 @@ impl FromStr for Frequency {
         if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
             return Err(FrequencyError::NotANumber);
         }
-        let (fraction, width) = (fraction.trim_end_matches('0'), places as usize);
+        let fraction = fraction.trim_end_matches('0');
+        let width = places as usize;
         if fraction.len() > width {
             return Err(FrequencyError::TooFine);
         }
@@ -85,7 +86,8 @@ impl fmt::Display for Frequency {
             .iter()
             .find(|(_, places)| self.millihertz >= 10u64.pow(*places))
             .unwrap_or(&UNITS[3]);
-        let (scale, width) = (10u64.pow(*places), *places as usize);
+        let scale = 10u64.pow(*places);
+        let width = *places as usize;
         let (whole, fraction) = (self.millihertz / scale, self.millihertz % scale);
         let number = format!("{whole}.{fraction:0width$}");
         let number = number.trim_end_matches('0').trim_end_matches('.');

@@ -55,7 +55,8 @@ pub(crate) fn measure(audio: &[f32], band_hz: RangeInclusive<f64>) -> Option<Ton
 /// The power in each bin of one Hann-windowed transform, padded to at least twice the length.
 fn spectrum(audio: &[f32]) -> Vec<f32> {
     let plan = real_forward((2 * audio.len()).next_power_of_two());
-    let (mut input, mut output) = (plan.make_input_vec(), plan.make_output_vec());
+    let mut input = plan.make_input_vec();
+    let mut output = plan.make_output_vec();
     let length = audio.len() as f32;
     for (n, (slot, sample)) in input.iter_mut().zip(audio).enumerate() {
         *slot = sample * (PI * n as f32 / length).sin().powi(2) / length;

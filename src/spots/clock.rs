@@ -47,7 +47,8 @@ pub(super) struct StreamClock {
 impl StreamClock {
     /// Records that the audio up to `audio_s` had arrived at `utc_s`.
     pub(super) fn note(&mut self, audio_s: f64, utc_s: f64) {
-        let (second, offset_s) = (audio_s.floor(), utc_s - audio_s);
+        let second = audio_s.floor();
+        let offset_s = utc_s - audio_s;
         match self.offsets.back_mut() {
             Some((last, least_s)) if *last == second => *least_s = least_s.min(offset_s),
             _ => self.offsets.push_back((second, offset_s)),

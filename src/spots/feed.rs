@@ -74,9 +74,13 @@ fn pump(
     sender: &SyncSender<Item>,
     samples_read: &AtomicU64,
 ) -> Result<(), RecordingError> {
-    let (mut began_s, mut is_replay, mut lost) = (None, false, 0);
+    let mut began_s = None;
+    let mut is_replay = false;
+    let mut lost = 0;
     while let Some(block) = recording.next_block()? {
-        let (now, audio_s, samples) = (clock(), recording.seconds_read(), block[0].len());
+        let now = clock();
+        let audio_s = recording.seconds_read();
+        let samples = block[0].len();
         let elapsed_s = now.steady_s - *began_s.get_or_insert(now.steady_s);
         is_replay |= is_too_fast(audio_s, elapsed_s);
         tap(

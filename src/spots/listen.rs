@@ -258,7 +258,8 @@ mod tests {
 
     /// The spots' times from noon, and the notices.
     fn drain(listener: &mut Listener) -> (Vec<f64>, Vec<Notice>) {
-        let (mut times, mut notices) = (Vec::new(), Vec::new());
+        let mut times = Vec::new();
+        let mut notices = Vec::new();
         loop {
             match listener.step() {
                 Event::Found(found) => {

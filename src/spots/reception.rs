@@ -151,7 +151,8 @@ impl Reception {
 
     /// The line that `wsprd` prints.
     pub(crate) fn wsprd_line(&self) -> String {
-        let ((slot_s, dt_s), text) = (self.slot(), self.spot.message.to_string());
+        let (slot_s, dt_s) = self.slot();
+        let text = self.spot.message.to_string();
         let (name, power) = text.rsplit_once(' ').unwrap_or_default();
         format!(
             "{} {:3.0} {:4.1} {:10.6} {:2}  {name} {power:>2} ",

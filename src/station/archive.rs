@@ -76,7 +76,8 @@ mod tests {
     #[test]
     fn pieces_end_with_a_slot_or_a_dial_and_are_read_back_as_one_recording() {
         const NOON_S: f64 = 1_800_014_400.0;
-        let (folder, mut cutter) = (tempfile::tempdir().unwrap(), Cutter::default());
+        let folder = tempfile::tempdir().unwrap();
+        let mut cutter = Cutter::default();
         let dial = |second| {
             if second <= 130 {
                 "14.0956MHz"

@@ -53,9 +53,11 @@ const HEAD_START_SLOTS: i64 = 3;
 /// Keeps only where the page is served, so that nothing real is read, stored, keyed or reported.
 pub(super) fn config(given: Config, folder: &Path) -> Config {
     let mut config = Config::default();
-    (config.call, config.locator) = (STATIONS[0].0.into(), STATIONS[0].1.into());
+    config.call = STATIONS[0].0.into();
+    config.locator = STATIONS[0].1.into();
     config.dial = bands::dial("20m").ok();
-    (config.page, config.is_demo) = (given.page, true);
+    config.page = given.page;
+    config.is_demo = true;
     config.database = folder.join("simulated.sqlite");
     config
 }
@@ -93,10 +95,8 @@ fn snr_db(sender: usize, receiver: usize, slot: i64) -> f64 {
 }
 
 fn invent_reports(shared: &Shared, slot: i64, receivers: &[usize]) {
-    let (time_s, dial_hz) = (
-        slot * SLOT_S as i64 + 1,
-        shared.config.dial.map_or(0.0, |dial| dial.hz()),
-    );
+    let time_s = slot * SLOT_S as i64 + 1;
+    let dial_hz = shared.config.dial.map_or(0.0, |dial| dial.hz());
     for (sender, mode, audio_hz) in senders(slot) {
         if sender == 0 {
             shared
@@ -104,10 +104,8 @@ fn invent_reports(shared: &Shared, slot: i64, receivers: &[usize]) {
                 .add_sent(time_s, mode_name(mode), (dial_hz + audio_hz) as i64);
         }
         for &receiver in receivers.iter().filter(|&&receiver| receiver != sender) {
-            let (snr_db, is_wrong) = (
-                snr_db(sender, receiver, slot),
-                RECEIVERS.last() == Some(&receiver),
-            );
+            let snr_db = snr_db(sender, receiver, slot);
+            let is_wrong = RECEIVERS.last() == Some(&receiver);
             let reporter = Reporter {
                 call: STATIONS[receiver].0.into(),
                 locator: STATIONS[receiver].1.into(),
@@ -131,7 +129,8 @@ fn invent_reports(shared: &Shared, slot: i64, receivers: &[usize]) {
 
 fn audio(slot: i64) -> Result<Vec<f32>, Box<dyn std::error::Error>> {
     let station = |(index, mode, freq_hz): (usize, Mode, f64)| {
-        let ((call, locator, ..), snr_db) = (STATIONS[index], snr_db(index, 0, slot));
+        let (call, locator, ..) = STATIONS[index];
+        let snr_db = snr_db(index, 0, slot);
         format!(
             "[[station]]\nmode = '{mode}'\nmessage = '{call} {locator} 37'\nfreq_hz = {freq_hz}\nsnr_db = {snr_db}\n"
         )
@@ -147,15 +146,16 @@ fn audio(slot: i64) -> Result<Vec<f32>, Box<dyn std::error::Error>> {
 
 /// Feeds the receiver a second at a time, as fast as it can until it reaches the present.
 fn play(shared: &Shared, first_slot: i64) -> Result<(), Box<dyn std::error::Error>> {
-    let (board, origin_s) = (&shared.board, first_slot as f64 * SLOT_S);
-    let (dials, mut meter) = (Dials::new(shared.config.dial), Meter::default());
-    let (mut scanner, mut publisher) = (
-        scanner(&shared.config, 1)?,
-        spots::publisher(shared, &dials),
-    );
+    let board = &shared.board;
+    let origin_s = first_slot as f64 * SLOT_S;
+    let dials = Dials::new(shared.config.dial);
+    let mut meter = Meter::default();
+    let mut scanner = scanner(&shared.config, 1)?;
+    let mut publisher = spots::publisher(shared, &dials);
     scanner.set_phase(SlotPhase::Live(0.0));
     let mut state = board.state();
-    (state.receiving, state.dial) = ("Listening to a simulated band".into(), shared.config.dial);
+    state.receiving = "Listening to a simulated band".into();
+    state.dial = shared.config.dial;
     drop(state);
     for slot in first_slot.. {
         for second in audio(slot)?.chunks(AUDIO_RATE_HZ as usize) {

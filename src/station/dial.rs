@@ -64,7 +64,8 @@ impl Dials {
     pub(super) fn follow(&self, address: &str, shared: &Shared) {
         let mut rig = None;
         loop {
-            let (held, answer) = (shared.control.held(), ask(&mut rig, address));
+            let held = shared.control.held();
+            let answer = ask(&mut rig, address);
             let is_lost = |held: &Frequency| {
                 (answer.as_ref()).is_ok_and(|(dial, mode)| !is_near(*dial, *held) || !is_usb(mode))
             };

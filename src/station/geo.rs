@@ -11,7 +11,8 @@ pub(super) fn position(locator: &str) -> Option<[f64; 2]> {
         return None;
     }
     // As shares of the way round and of the way up.
-    let (mut corner, mut size) = ([0.0; 2], 1.0);
+    let mut corner = [0.0; 2];
+    let mut size = 1.0;
     for (pair, (first, count)) in pairs.iter().zip(PAIRS) {
         size /= f64::from(count);
         for (share, character) in corner.iter_mut().zip(pair) {
@@ -29,7 +30,8 @@ pub(super) fn path(from: &str, to: &str) -> Option<(f64, f64)> {
         [position(from)?, position(to)?].map(|place| place.map(f64::to_radians));
     let ((sin_1, cos_1), (sin_2, cos_2)) = (north_1.sin_cos(), north_2.sin_cos());
     let (sin_east, cos_east) = (east_2 - east_1).sin_cos();
-    let (across, ahead) = (cos_2 * sin_east, cos_1 * sin_2 - sin_1 * cos_2 * cos_east);
+    let across = cos_2 * sin_east;
+    let ahead = cos_1 * sin_2 - sin_1 * cos_2 * cos_east;
     let angle = across
         .hypot(ahead)
         .atan2(sin_1 * sin_2 + cos_1 * cos_2 * cos_east);

@@ -29,7 +29,8 @@ pub(super) fn scanner(config: &Config, tracks: usize) -> Result<Scanner, AudioEr
 }
 
 pub(super) fn run(shared: &Arc<Shared>) {
-    let (config, board) = (&shared.config, &shared.board);
+    let config = &shared.config;
+    let board = &shared.board;
     let fixed = config.dial.filter(|_| config.rigctld.is_none());
     let dials = Dials::new(fixed);
     board.state().dial = fixed;
@@ -85,7 +86,8 @@ pub(super) fn run(shared: &Arc<Shared>) {
 
 /// Opens the input on a thread of its own, since a pipe may stay silent for ever.
 fn open(shared: &Shared, input: &Input) -> Result<Option<Recording>, AudioError> {
-    let (input, channel) = (input.clone(), shared.config.channel);
+    let input = input.clone();
+    let channel = shared.config.channel;
     let options = move |raw, channel| ReadOptions {
         raw,
         channel,
@@ -125,7 +127,8 @@ fn listen(
     publisher: &mut Publisher<StationFrontEnd>,
     pieces: SyncSender<Piece>,
 ) -> Result<(), AudioError> {
-    let (config, board) = (&shared.config, &shared.board);
+    let config = &shared.config;
+    let board = &shared.board;
     let Some(recording) = open(shared, input)? else {
         return Ok(());
     };

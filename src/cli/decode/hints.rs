@@ -15,7 +15,8 @@ const MIRROR_BEAM_WIDTH: u32 = 256;
 /// Says where we looked, and what the likeliest mistake is.
 pub(super) fn nothing_in(recording: &Recording, args: &Args) -> String {
     let search = args.options.search();
-    let (length_s, frame_s) = (recording.seconds_read(), FRAME_S * f64::from(search.slow));
+    let length_s = recording.seconds_read();
+    let frame_s = FRAME_S * f64::from(search.slow);
     let looked = format!(
         "no frames in {length_s:.1} s at {} ± {} Hz",
         search.freq_hz,
@@ -71,7 +72,8 @@ fn is_file(recording: &Recording) -> bool {
 
 /// Reads the first minutes again the other way up, and looks quickly for clear frames.
 fn holds_mirrored_frames(recording: &Recording, args: &Args) -> Option<bool> {
-    let (mut search, mut reading) = (args.options.search(), args.options.reading());
+    let mut search = args.options.search();
+    let mut reading = args.options.reading();
     // In audio, a keyed carrier is its own mirror image.
     search
         .modes

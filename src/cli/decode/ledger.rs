@@ -49,7 +49,8 @@ impl Ledger {
         self.count += heard.len();
         self.waiting.extend(heard);
         loop {
-            let (current, part) = (self.current, &parts[self.current]);
+            let current = self.current;
+            let part = &parts[self.current];
             let is_due = |heard: &mut Reception| index_at(parts, heard.spot.start_s) <= current;
             let mut due: Vec<Reception> = self.waiting.extract_if(.., is_due).collect();
             (due.iter_mut()).for_each(|heard| heard.spot.start_s -= part.start_s);

@@ -114,7 +114,8 @@ impl Run<'_> {
     }
 
     fn search(&mut self, recording: &mut Recording) -> anyhow::Result<()> {
-        let (args, options) = (self.args, &self.args.options);
+        let args = self.args;
+        let options = &self.args.options;
         let setup = options.radio_setup(recording)?;
         let dial = options.dial_of(recording);
         let mut scanner = args.scanner(recording, options.scanner(recording)?);
@@ -122,7 +123,8 @@ impl Run<'_> {
         let mut ledger = Ledger::new(options.format(), args.files.len() > 1);
         let mut picture =
             (args.plot.as_deref()).map(|plot| Picture::new(plot, recording, &options.search()));
-        let (mut misses, mut logged) = (0, None);
+        let mut misses = 0;
+        let mut logged = None;
         loop {
             let block = recording.next_block();
             if let Ok(Some(block)) = &block {
@@ -140,7 +142,8 @@ impl Run<'_> {
                 true => (scanner.finish(), f64::INFINITY),
                 false => (scanner.scan(), scanner.settled_s()),
             };
-            let (parts, name) = (recording.parts(), name_of(recording));
+            let parts = recording.parts();
+            let name = name_of(recording);
             warn_cut_short(&name, &found.cut_short, scanner.end_s());
             let utc_at = |time_s| ledger::utc_at(parts, time_s);
             let heard = setup.identify(found.spots, &mut self.calls.table, utc_at, |_| dial);
@@ -172,7 +175,8 @@ impl Run<'_> {
                              set TZ if it was recorded in another zone";
         const COARSE: &str = "its name rounds the dial to a kilohertz or more: \
                               give --dial if that is not exact";
-        let (origin, is_given) = (recording.origin(), self.args.options.dial.is_some());
+        let origin = recording.origin();
+        let is_given = self.args.options.dial.is_some();
         let doubts = [
             (origin.began.is_some_and(|began| began.is_local), LOCAL),
             (
@@ -197,11 +201,10 @@ fn name_of(recording: &Recording) -> String {
 
 /// A terminal shows it all the time. A log gets a line now and then, if it is `logged`.
 fn show_progress(recording: &Recording, verb: &str, logged: Option<&mut Option<Instant>>) {
-    let (parts, share) = (recording.parts(), recording.share_read());
-    let (name, minutes) = (
-        &parts[parts.len() - 1].name,
-        recording.seconds_read() / 60.0,
-    );
+    let parts = recording.parts();
+    let share = recording.share_read();
+    let name = &parts[parts.len() - 1].name;
+    let minutes = recording.seconds_read() / 60.0;
     let line = format!("{name}: {verb} up to minute {minutes:.0}");
     status(&line, share.filter(|&share| share < 1.0));
     if let Some(logged) = logged

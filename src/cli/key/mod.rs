@@ -61,7 +61,8 @@ fn bursts(args: &Args) -> anyhow::Result<Vec<Burst>> {
     if !args.schedule.is_empty() {
         return args.schedule.iter().map(|path| load(path)).collect();
     }
-    let (text, frame) = (args.message.join(" "), &args.frame);
+    let text = args.message.join(" ");
+    let frame = &args.frame;
     ensure!(
         !Path::new(&text).is_file(),
         "{text} is a file: play it with --schedule {text}"

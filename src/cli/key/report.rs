@@ -18,7 +18,8 @@ pub(super) fn progress(progress: Progress) {
                     format!("{} {}", label.mode, label.message)
                 });
             let start = Timestamp::from_second(unix_s.round() as i64).unwrap_or_default();
-            let (start, length_s) = (start.strftime("%H:%M:%S"), burst.duration_s());
+            let start = start.strftime("%H:%M:%S");
+            let length_s = burst.duration_s();
             let morse = burst.identification.as_ref().map_or("", |_| " with Morse");
             note(format_args!(
                 "{what} starts at {start} UTC and takes {length_s:.1} s{morse}"
@@ -41,7 +42,8 @@ pub(super) fn progress(progress: Progress) {
 
 fn harm(burst: &Burst, before: Timing, after: Timing) -> Option<String> {
     let skipped_s = after.skipped_s - before.skipped_s;
-    let (late, edges) = (after.harmful - before.harmful, after.edges - before.edges);
+    let late = after.harmful - before.harmful;
+    let edges = after.edges - before.edges;
     let is_soft = burst
         .label
         .as_ref()

@@ -69,7 +69,8 @@ impl Printer {
     }
 
     fn print_row(&self, out: &mut impl Write, name: &str, heard: &Reception) -> io::Result<()> {
-        let (mut heading, mut row) = (String::new(), String::new());
+        let mut heading = String::new();
+        let mut row = String::new();
         for (title, width, cell) in columns(heard) {
             heading += &format!("{title:>width$}  ");
             row += &format!("{cell:>width$}  ");

@@ -50,7 +50,8 @@ impl Frames {
         if path == Path::new(STANDARD_INPUT) {
             return Self::open(Box::new(io::stdin()), &shown, raw);
         }
-        let (name, sigmf) = (Name::of(path), sigmf::describe(path)?);
+        let name = Name::of(path);
+        let sigmf = sigmf::describe(path)?;
         let samples = sigmf.as_ref().map_or(path, |sigmf| &sigmf.samples);
         let file = File::open(samples).map_err(|cause| match samples == path {
             true => cause.into(),

@@ -285,9 +285,11 @@ impl Recording {
 
     /// At the end of a file: goes on into the next one, if that is the same recording.
     fn run_on(&mut self) -> bool {
-        let (last, start_s) = (self.parts.len() - 1, self.seconds_read());
+        let last = self.parts.len() - 1;
+        let start_s = self.seconds_read();
         self.parts[last].defects = self.frames.defects();
-        let (old, length_s) = (&self.frames, self.frames.seconds_read());
+        let old = &self.frames;
+        let length_s = self.frames.seconds_read();
         let joins = |new: &Frames| {
             let times = old.origin.began.zip(new.origin.began);
             let kind = |frames: &Frames| (frames.layout, frames.origin.dial, frames.origin.content);

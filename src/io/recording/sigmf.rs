@@ -51,7 +51,8 @@ pub(super) fn describe(path: &Path) -> Result<Option<Description>, RecordingErro
 fn parse(text: &str, meta: &Path) -> Result<Description, String> {
     let root: Value =
         serde_json::from_str(text).map_err(|cause| format!("it is not JSON: {cause}"))?;
-    let (global, first) = (&root["global"], &root["captures"][0]);
+    let global = &root["global"];
+    let first = &root["captures"][0];
     let datatype = global["core:datatype"].as_str().unwrap_or_default();
     let (is_complex, format) = (datatype.split_at_checked(1))
         .filter(|(kind, _)| ["c", "r"].contains(kind))

@@ -304,7 +304,8 @@ fn mutated_files_are_read_or_refused_without_a_panic() {
         riff(&[format(3, 1, 8000, 64), chunk(b"odd ", b"abc"), data()]),
     ];
     let mut rng = ChaCha8Rng::seed_from_u64(6);
-    let (mut read, mut refused) = (0, 0);
+    let mut read = 0;
+    let mut refused = 0;
     for round in 0..100_000 {
         let mut bytes = seeds.choose(&mut rng).unwrap().clone();
         for _ in 0..rng.random_range(1..4) {

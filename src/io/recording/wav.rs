@@ -178,7 +178,8 @@ impl Chunks {
 
     fn read_sizes(&mut self, body: &[u8]) -> Result<(), RecordingError> {
         let size = |at| self.number(body, at, 8).filter(|&n| n > 0 && n != u64::MAX);
-        let (riff_bytes, data_bytes) = (size(0), size(8));
+        let riff_bytes = size(0);
+        let data_bytes = size(8);
         if data_bytes.is_some_and(|bytes| bytes > MAX_DATA_BYTES) {
             return Err(RecordingError::Damaged("it claims over 16 TiB of audio"));
         }
@@ -192,13 +193,16 @@ impl Chunks {
             self.number(body, at, width)
                 .ok_or(RecordingError::Damaged("the format is cut short"))
         };
-        let (channels, rate_hz, bits) = (field(2, 2)?, field(4, 4)?, field(14, 2)?);
+        let channels = field(2, 2)?;
+        let rate_hz = field(4, 4)?;
+        let bits = field(14, 2)?;
         let (tag, valid_bits) = match field(0, 2)? {
             // In RIFX, sox swaps the tag as two bytes and others as four.
             TAG_EXTENSIBLE => (field(24, 2)? | field(26, 2)?, field(18, 2)?),
             tag => (tag, bits),
         };
-        let (byte_rate, frame_bytes) = (field(8, 4)?, field(12, 2)?);
+        let byte_rate = field(8, 4)?;
+        let frame_bytes = field(12, 2)?;
         let tight = bits.div_ceil(8);
         // The width of a sample is stated three times; two that agree outvote the third.
         let bytes = match frame_bytes.checked_div(channels) {

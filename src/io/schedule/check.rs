@@ -104,7 +104,8 @@ fn check_limits(interval: &Interval, label: Option<&Label>) -> Result<(), String
 
 /// Undoes rounding, and refuses a value that rounding or editing has moved off the grid.
 fn snap(interval: &Interval, label: &Label) -> Result<Interval, String> {
-    let (grid, mode) = (label.grid(), label.mode);
+    let grid = label.grid();
+    let mode = label.mode;
     let Grid {
         steps,
         tones,

@@ -116,7 +116,8 @@ impl Sheet {
                 return Err(fault(row, cause.into()));
             }
             let number = |index: usize| {
-                let (name, cell) = (NUMBERS[index], row.cell(columns[index]));
+                let name = NUMBERS[index];
+                let cell = row.cell(columns[index]);
                 let cause = || format!("{name} must be a plain number, not {}", quote(cell));
                 mark.parse(cell).ok_or_else(|| fault(row, cause()))
             };

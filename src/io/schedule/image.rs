@@ -95,7 +95,8 @@ pub(super) fn read(bytes: &[u8]) -> Result<Unchecked, Fault> {
 fn parse(bytes: &[u8]) -> Option<Unchecked> {
     let header: &[u8; HEADER_BYTES] = bytes.first_chunk()?;
     let word = |at: usize| usize::from(u16::from_le_bytes([header[at], header[at + 1]]));
-    let (length, count) = (word(4), word(18));
+    let length = word(4);
+    let count = word(18);
     let (covered, stored_crc) = bytes.get(..length)?.split_last_chunk()?;
     if crc(covered) != u16::from_le_bytes(*stored_crc) {
         return None;

@@ -21,7 +21,8 @@ fn assert_same(saved: &Saved, frame: &LabelledFrame) {
             .chain([schedule.duration_s, schedule.edge_s])
             .collect()
     };
-    let (read, written) = (numbers(&saved.schedule), numbers(&frame.schedule));
+    let read = numbers(&saved.schedule);
+    let written = numbers(&frame.schedule);
     assert_eq!(read.len(), written.len());
     assert!(read.iter().zip(written).all(|(a, b)| (a - b).abs() < 1e-9));
 }

@@ -151,7 +151,8 @@ impl Rig {
         uses_microphone: bool,
     ) -> Result<TunedRig, KeyError> {
         const REMEDY: &str = "check that the rig is on and can use this frequency and mode";
-        let (link, mut remarks) = (&mut self.link, Vec::new());
+        let link = &mut self.link;
+        let mut remarks = Vec::new();
         match is_set(&link.ask_first("s")?) {
             Some(true) => {
                 link.order("S 0 VFOA", "turn split off on the rig")?;
@@ -190,7 +191,8 @@ impl Rig {
 
 impl TunedRig {
     fn read_back(&mut self) -> Result<(), KeyError> {
-        let (link, dial) = (&mut self.rig.link, self.dial);
+        let link = &mut self.rig.link;
+        let dial = self.dial;
         let wrong = |found: String| {
             Err(KeyError::RigElsewhere {
                 found,

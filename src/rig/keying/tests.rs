@@ -237,7 +237,8 @@ fn a_key_that_will_not_lift_is_reported_and_ptt_still_drops() {
 #[test]
 fn after_a_stall_the_key_lifts_and_the_frame_goes_on_from_the_present() {
     for mode in [Mode::Cw, Mode::Mfsk] {
-        let (smooth, stalled) = (Rc::new(Bench::default()), Bench::with(Trouble::Stall(30.0)));
+        let smooth = Rc::new(Bench::default());
+        let stalled = Bench::with(Trouble::Stall(30.0));
         run(&mut keyed(&smooth, None), &[burst(mode, 1)], 1, 1.0).unwrap();
         let mut transmitter = keyed(&stalled, None);
         run(&mut transmitter, &[burst(mode, 1)], 1, 1.0).unwrap();

@@ -86,7 +86,8 @@ impl Datagram<'_> {
         let mut sets = Vec::new();
         if self.with_templates {
             const SCOPE_FIELDS: u16 = 1;
-            let (receiver, sender) = (self.receiver, &self.senders[0]);
+            let receiver = self.receiver;
+            let sender = &self.senders[0];
             let head = [RECEIVER_TEMPLATE, receiver.len() as u16, SCOPE_FIELDS];
             sets.extend(set(RECEIVER_TEMPLATE_SET, template(&head, receiver)));
             let head = [SENDER_TEMPLATE, sender.len() as u16];

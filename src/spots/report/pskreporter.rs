@@ -256,7 +256,9 @@ mod tests {
         client.flush(at(7600.0), true).unwrap();
         // Each call is heard three times.
         assert_eq!(client.spots_sent, 20);
-        let (mut last_s, mut templates_s, mut spots) = (0, 0, 0);
+        let mut last_s = 0;
+        let mut templates_s = 0;
+        let mut spots = 0;
         for (index, datagram) in received(&server, &client).iter().enumerate() {
             let time_s = header_word(datagram, 1) - NOON_S as u32;
             assert!(time_s - last_s >= 300);
@@ -377,7 +379,8 @@ mod tests {
             b"FN42",
             &[1],
         ]);
-        let (sets, datagrams) = ("3,2,39314,39315", received(&server, &client));
+        let sets = "3,2,39314,39315";
+        let datagrams = received(&server, &client);
         let plain = dissect(&datagrams[0]);
         assert!(plain[0] == sets && plain[1].ends_with(&sender), "{plain:?}");
         assert_eq!(

@@ -36,10 +36,8 @@ fn all(is_input: bool) -> Vec<(Device, String, String)> {
         } else {
             device.supports_output()
         };
-        let (id, description) = (
-            device.id().ok().filter(|_| is_wanted)?,
-            device.description().ok()?,
-        );
+        let id = device.id().ok().filter(|_| is_wanted)?;
+        let description = device.description().ok()?;
         Some((device, id.to_string(), description.name().to_owned()))
     };
     devices.filter_map(named).collect()
@@ -90,7 +88,8 @@ fn open(
     is_input: bool,
     build: impl FnOnce(&Device, SupportedStreamConfig) -> Result<Stream, cpal::Error> + Send + 'static,
 ) -> Result<(Box<dyn Send>, SupportedStreamConfig), AudioError> {
-    let ((tell, opened), (alive, dropped)) = (mpsc::channel(), mpsc::channel::<()>());
+    let (tell, opened) = mpsc::channel();
+    let (alive, dropped) = mpsc::channel::<()>();
     let name = name.to_owned();
     thread::spawn(move || {
         let stream = find(&name, is_input).and_then(|device| {
@@ -173,7 +172,8 @@ fn render<T: SizedSample + FromSample<f32>>(
     config: SupportedStreamConfig,
     queue: Arc<Mutex<Queue>>,
 ) -> Result<Stream, cpal::Error> {
-    let (failed, channels) = (Arc::clone(&queue), usize::from(config.channels()).max(1));
+    let failed = Arc::clone(&queue);
+    let channels = usize::from(config.channels()).max(1);
     let fill = move |samples: &mut [T], _: &_| {
         let mut queue = lock(&queue);
         for frame in samples.chunks_mut(channels) {

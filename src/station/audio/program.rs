@@ -160,10 +160,13 @@ impl System {
         chunks: SyncSender<io::Result<Vec<u8>>>,
     ) -> Result<(Box<dyn Send>, Layout), AudioError> {
         let mut running = self.start(name, true, RECORDING_RATE_HZ, channels)?;
-        let (samples, errors) = (running.0.stdout.take(), running.0.stderr.take());
-        let (said, failures) = (thread::spawn(|| complaint(errors)), chunks.clone());
+        let samples = running.0.stdout.take();
+        let errors = running.0.stderr.take();
+        let said = thread::spawn(|| complaint(errors));
+        let failures = chunks.clone();
         thread::spawn(move || {
-            let (mut samples, mut buffer) = (samples?, [0; CHUNK_BYTES]);
+            let mut samples = samples?;
+            let mut buffer = [0; CHUNK_BYTES];
             while let Ok(count @ 1..) = samples.read(&mut buffer) {
                 chunks.send(Ok(buffer[..count].to_vec())).ok()?;
             }
@@ -183,7 +186,8 @@ impl System {
 
     pub(super) fn play(self, name: &str) -> Result<Playback, AudioError> {
         let mut running = self.start(name, false, crate::dsp::AUDIO_RATE_HZ as u32, 1)?;
-        let (samples, errors) = (running.0.stdin.take(), running.0.stderr.take());
+        let samples = running.0.stdin.take();
+        let errors = running.0.stderr.take();
         let said = thread::spawn(|| complaint(errors));
         thread::sleep(OPENING);
         match samples.filter(|_| matches!(running.0.try_wait(), Ok(None))) {
@@ -206,7 +210,8 @@ impl System {
         running: Running,
         fail: impl FnOnce(AudioError) + Send + 'static,
     ) -> Box<dyn Send> {
-        let ((alive, dropped), name) = (mpsc::channel::<()>(), name.to_owned());
+        let (alive, dropped) = mpsc::channel::<()>();
+        let name = name.to_owned();
         let running = std::sync::Arc::new(std::sync::Mutex::new(running));
         let watched = std::sync::Arc::downgrade(&running);
         thread::spawn(move || {

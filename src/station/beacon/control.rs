@@ -63,7 +63,8 @@ impl Control {
     /// Lifts the key, and sends nothing more until asked.
     pub(in crate::station) fn stop(&self) {
         let mut state = lock(&self.state);
-        (state.is_enabled, state.tune_s) = (false, None);
+        state.is_enabled = false;
+        state.tune_s = None;
         state.wants_release = state.running.is_none();
         state.running.iter().for_each(|stop| stop.request(REQUEST));
     }

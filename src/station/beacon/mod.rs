@@ -102,7 +102,8 @@ fn transmit(
     board.clear(Topic::Moved);
     board.note(&doing);
     let mut state = board.state();
-    (state.sending, state.is_on_air) = (doing, true);
+    state.sending = doing;
+    state.is_on_air = true;
     drop(state);
     let outcome = radio.send(turn, burst, stop);
     match &outcome {

@@ -130,10 +130,8 @@ impl<'a> Radio<'a> {
     fn play(&self, turn: &Turn, burst: &Burst, stop: &StopFlag) -> Result<f64, RadioError> {
         // Opened for each burst, so that a card's clock cannot creep away from PTT.
         let Playback { samples, device } = audio::play(&self.beacon.output)?;
-        let (bursts, outlet) = (
-            std::slice::from_ref(burst),
-            Outlet::new(samples, stop.clone(), false),
-        );
+        let bursts = std::slice::from_ref(burst);
+        let outlet = Outlet::new(samples, stop.clone(), false);
         let output = PcmOutput::new(outlet, bursts, turn.placement.audio_hz, self.beacon.level)?;
         let mut transmitter = Transmitter::new(
             Box::new(SystemClock::new(stop.clone())),

@@ -82,7 +82,8 @@ impl Parser {
             serde_json::from_str(source),
             serde_json::from_str::<Exporter>(templates),
         ) {
-            (exporter.is_saved, exporter.rank.0) = (true, true);
+            exporter.is_saved = true;
+            exporter.rank.0 = true;
             self.keep(source, exporter);
         }
     }
@@ -160,7 +161,8 @@ impl Exporter {
     fn read<'a>(&mut self, mut sets: &'a [u8]) -> Option<Vec<Record<'a>>> {
         let mut senders = Vec::new();
         while sets.iter().any(|&byte| byte != 0) {
-            let (id, length) = (word(&mut sets)?, word(&mut sets)?);
+            let id = word(&mut sets)?;
+            let length = word(&mut sets)?;
             let mut body = take(&mut sets, usize::from(length).checked_sub(4)?)?;
             // What is left once it is all zeros is padding.
             let padding = body.iter().rev().take_while(|&&byte| byte == 0).count();
@@ -185,13 +187,12 @@ impl Exporter {
     }
 
     fn read_template(&mut self, body: &mut &[u8], has_scope: bool) -> Option<()> {
-        let (id, count) = (
-            word(body)?,
-            word(body).filter(|count| (1..=MAX_FIELDS).contains(count))?,
-        );
+        let id = word(body)?;
+        let count = word(body).filter(|count| (1..=MAX_FIELDS).contains(count))?;
         take(body, 2 * usize::from(has_scope))?;
         let field = |_| {
-            let (element, length) = (word(body)?, word(body).filter(|&length| length > 0)?);
+            let element = word(body)?;
+            let length = word(body).filter(|&length| length > 0)?;
             let is_ours = match element & ENTERPRISE_BIT {
                 0 => element == Element::FlowStartSeconds as u16,
                 _ => number(take(body, 4)?)? == u64::from(ENTERPRISE),
@@ -345,7 +346,8 @@ mod tests {
             (parser.exporters.len(), parser.ranks.len()),
             (MAX_EXPORTERS, MAX_EXPORTERS)
         );
-        let (bare, mut restarted) = (datagram(7, false, &[("K1ABC", 1)]), Parser::default());
+        let bare = datagram(7, false, &[("K1ABC", 1)]);
+        let mut restarted = Parser::default();
         assert_eq!(parser.read(from(2), &bare, NOW_S).entries, first.entries);
         assert_eq!(Parser::default().read(from(1), &bare, NOW_S).refused, 1);
         let (source, templates) = first.to_save.unwrap();
@@ -355,10 +357,8 @@ mod tests {
 
     #[test]
     fn altered_datagrams_are_read_or_dropped() {
-        let (seed, mut parser) = (
-            datagram(7, true, &[("K1ABC", 1), ("G0UPL", 1)]),
-            Parser::default(),
-        );
+        let seed = datagram(7, true, &[("K1ABC", 1), ("G0UPL", 1)]);
+        let mut parser = Parser::default();
         crate::mangle::check(&[&seed], 20_000, |bytes| {
             let mut bytes = bytes.to_vec();
             // With its length put right, the alteration reaches the sets.

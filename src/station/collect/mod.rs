@@ -53,7 +53,8 @@ impl Sockets {
 
     /// Returns the address that it took.
     pub(super) fn serve(self, shared: &Arc<Shared>) -> SocketAddr {
-        let (Self { udp, tcp, address }, mut parser) = (self, Parser::default());
+        let Self { udp, tcp, address } = self;
+        let mut parser = Parser::default();
         let saved = shared.store.reader().and_then(|reader| reader.exporters());
         (saved.iter().flatten()).for_each(|(source, templates)| parser.restore(source, templates));
         let collector = Arc::new(Collector {
@@ -90,7 +91,8 @@ impl Sockets {
 impl Collector {
     fn take(&self, from: SocketAddr, bytes: &[u8]) {
         let message = lock(&self.parser).read(from, bytes, now_s() as i64);
-        let (store, offered) = (&self.shared.store, message.entries.len() as u64);
+        let store = &self.shared.store;
+        let offered = message.entries.len() as u64;
         if let Some((source, templates)) = message.to_save {
             store.add_exporter(source, templates);
         }

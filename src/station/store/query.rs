@@ -92,7 +92,8 @@ impl Spot {
 
     fn read(row: &Row) -> rusqlite::Result<Self> {
         let (sender_locator, receiver_locator): (String, String) = (row.get(6)?, row.get(8)?);
-        let (path, frequency) = (geo::path(&receiver_locator, &sender_locator), row.get(1)?);
+        let path = geo::path(&receiver_locator, &sender_locator);
+        let frequency = row.get(1)?;
         Ok(Self {
             sequence_number: row.get(0)?,
             frequency,
@@ -126,7 +127,8 @@ impl Spot {
 impl Filter {
     /// Conditions on the columns that spots and sent frames share, and their parameters.
     fn common(&self) -> (Vec<&'static str>, Vec<Value>) {
-        let (mut conditions, mut values) = (vec!["1"], Vec::new());
+        let mut conditions = vec!["1"];
+        let mut values = Vec::new();
         if let Some(since_s) = self.since_s {
             conditions.push("time_s >= ?");
             values.push(since_s.into());

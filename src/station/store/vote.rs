@@ -55,16 +55,15 @@ impl Poll {
     }
 
     pub(super) fn add(&mut self, ballot: Ballot) {
-        let (band, time_s) = (bands::name_at(ballot.frequency_hz as f64), ballot.time_s);
+        let band = bands::name_at(ballot.frequency_hz as f64);
+        let time_s = ballot.time_s;
         let sender = self.hasher.hash_one((ballot.sender, ballot.mode));
         let mut near = self
             .transmissions
             .range((sender, time_s - SAME_S)..=(sender, time_s + SAME_S));
         let key = near.next().map_or((sender, time_s), |(key, _)| *key);
-        let (next, whose) = (
-            self.records.len(),
-            (ballot.receiver, band, key.1.div_euclid(RECORD_S)),
-        );
+        let next = self.records.len();
+        let whose = (ballot.receiver, band, key.1.div_euclid(RECORD_S));
         let record = *self
             .records
             .entry(self.hasher.hash_one(whose))
@@ -84,7 +83,8 @@ impl Poll {
 
     /// The spots whose marks have changed, and whether each is now on the wrong band.
     pub(super) fn count(&mut self) -> Vec<(i64, bool)> {
-        let (mut shares, mut changes) = (vec![0.5; self.records.len()], Vec::new());
+        let mut shares = vec![0.5; self.records.len()];
+        let mut changes = Vec::new();
         let mut weights = Vec::new();
         for round in 1..=ROUNDS {
             // Agreements and verdicts, from one of each kind that an unknown receiver is given.
@@ -174,9 +174,11 @@ mod tests {
     #[test]
     fn two_wrong_receivers_in_a_hundred_are_marked_and_no_right_one() {
         for seed in 0..20 {
-            let (mut rng, mut poll) = (ChaCha8Rng::seed_from_u64(seed), Poll::default());
-            let (mut marked, mut wrong, mut witnessed) =
-                (HashSet::new(), HashSet::new(), Vec::new());
+            let mut rng = ChaCha8Rng::seed_from_u64(seed);
+            let mut poll = Poll::default();
+            let mut marked = HashSet::new();
+            let mut wrong = HashSet::new();
+            let mut witnessed = Vec::new();
             for sender in 0..600 {
                 let hearers = rng.random_range(1..9);
                 for receiver in sample(&mut rng, 100, hearers) {
@@ -205,7 +207,8 @@ mod tests {
 
     #[test]
     fn records_break_a_tie_and_undo_a_mark_and_a_beacon_may_use_two_bands() {
-        let (mut poll, mut marked) = (Poll::default(), HashSet::new());
+        let mut poll = Poll::default();
+        let mut marked = HashSet::new();
         let first =
             [(0, 1), (1, 1), (2, 0)].map(|(receiver, band)| add(&mut poll, 0, 0, receiver, band));
         let tie = [(0, 1), (2, 0)].map(|(receiver, band)| add(&mut poll, 1, 0, receiver, band));

@@ -43,7 +43,8 @@ impl Writer {
                 batch.push(job);
             }
             batch.extend(self.queue.try_iter().take(MAX_BATCH - batch.len()));
-            let (began, is_full) = (Instant::now(), batch.len() == MAX_BATCH);
+            let began = Instant::now();
+            let is_full = batch.len() == MAX_BATCH;
             match self.commit(&batch) {
                 Ok(()) => {
                     board.clear(Topic::Store);
@@ -110,7 +111,8 @@ fn read_poll(database: &Connection) -> rusqlite::Result<Poll> {
          FROM spots JOIN receivers ON receivers.id = receiver
          WHERE spots.id > (SELECT max(id) FROM spots) - ? AND NOT is_replay ORDER BY spots.id",
     )?;
-    let (mut rows, mut poll) = (newest.query([POLLED as i64])?, Poll::default());
+    let mut rows = newest.query([POLLED as i64])?;
+    let mut poll = Poll::default();
     while let Some(row) = rows.next()? {
         poll.add(Ballot {
             id: row.get(0)?,

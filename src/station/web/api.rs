@@ -46,10 +46,8 @@ pub(super) fn route(
     reply: &mut Reply,
 ) -> Result<(), Failure> {
     let control = &shared.control;
-    let (method, path) = (
-        request.head.method.clone(),
-        request.head.uri.path().to_owned(),
-    );
+    let method = request.head.method.clone();
+    let path = request.head.uri.path().to_owned();
     let conflict = |cause: &dyn ToString| Failure(StatusCode::CONFLICT, cause.to_string());
     match (method.as_str(), path.as_str()) {
         ("GET", "/api/status") => {}

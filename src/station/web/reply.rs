@@ -177,7 +177,8 @@ impl Reply {
         {
             head.headers_mut().insert(CONTENT_DISPOSITION, value);
         }
-        (self.head, self.pieces) = (Some(head), Some(pieces));
+        self.head = Some(head);
+        self.pieces = Some(pieces);
     }
 
     /// Advice that goes with a download. It comes after [`begin`](Self::begin).

@@ -42,7 +42,8 @@ fn each(
     most: u32,
     take: &mut dyn FnMut(Spot) -> io::Result<()>,
 ) -> Result<(), Failure> {
-    let (mut left, mut outcome) = (request.number("limit")?.unwrap_or(most).min(most), Ok(()));
+    let mut left = request.number("limit")?.unwrap_or(most).min(most);
+    let mut outcome = Ok(());
     let skipped = request.number("offset")?.unwrap_or(0);
     shared
         .store
@@ -50,7 +51,8 @@ fn each(
         .spots(&filter(request)?, skipped, &mut |mut spot| {
             spot.simulated = shared.config.is_demo;
             if left > 0 {
-                (outcome, left) = (take(spot), left - 1);
+                outcome = take(spot);
+                left = left - 1;
             }
             outcome.is_ok() && left > 0
         })?;
@@ -106,7 +108,9 @@ impl Write for Unflushed<'_> {
 
 /// The newest spot of each sender, receiver and mode. Marked spots are left off the map.
 pub(super) fn paths(shared: &Shared, request: &Request) -> Result<Paths, Failure> {
-    let (mut seen, mut paths, mut spots) = (HashSet::new(), Vec::new(), 0);
+    let mut seen = HashSet::new();
+    let mut paths = Vec::new();
+    let mut spots = 0;
     each(shared, request, MOST_SPOTS, &mut |spot| {
         spots += 1;
         let ends = geo::position(&spot.sender_locator).zip(geo::position(&spot.receiver_locator));

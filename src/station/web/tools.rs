@@ -83,10 +83,8 @@ pub(super) fn decode(shared: &Shared, request: &mut Request) -> Result<DecodedUp
         }
         turn => turn,
     };
-    let (folder, name) = (
-        tempfile::tempdir()?,
-        file_name(request.text("name").unwrap_or_default()),
-    );
+    let folder = tempfile::tempdir()?;
+    let name = file_name(request.text("name").unwrap_or_default());
     let mut file = File::create(folder.path().join(&name))?;
     let mut keep = |piece: &[u8]| match shared.control.is_open() {
         true => file.write_all(piece),
@@ -128,7 +126,8 @@ pub(super) fn encode(shared: &Shared, request: &Request, reply: &mut Reply) -> R
             FORMATS.join(", ")
         )));
     }
-    let (folder, name) = (tempfile::tempdir()?, format!("{mode}.{format}"));
+    let folder = tempfile::tempdir()?;
+    let name = format!("{mode}.{format}");
     let mut arguments = vec!["encode", "--mode", mode.name(), "-o", &name];
     arguments.extend(request.text("long").map(|_| "--long"));
     arguments.extend(
