@@ -26,7 +26,7 @@ export function make(tag, className, ...children) {
 }
 
 /**
- * Leaves text that is already there, which a screen reader would read out again.
+ * Sets an element's text only if it has changed, since a screen reader would read it out again.
  * @param {string} id
  * @param {string} text
  */
@@ -105,7 +105,7 @@ export function surface(id) {
 }
 
 /**
- * Returns what writes outlined labels, and leaves out one that would cover another.
+ * Returns a function that draws outlined labels, and skips any that would cover another.
  * @param {CanvasRenderingContext2D} pen
  * @param {number} width
  */

@@ -8,7 +8,7 @@ import { byId, clock, make, modeLabel } from "./dom.js";
 const shown = new Map();
 
 /**
- * A table that has not changed is left alone, and one that has keeps the keyboard's place.
+ * Redraws a table only if its content has changed, and then keeps the keyboard focus in place.
  * @template T
  * @param {string} id
  * @param {T[]} items

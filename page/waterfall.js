@@ -55,7 +55,7 @@ export function showWaterfall({ lowHz, highHz, height: depth, rows: added, marks
   pen.drawImage(picture, 0, AXIS_PX, width, height - AXIS_PX);
 
   const x = (/** @type {number} */ hz) => ((hz - lowHz) / (highHz - lowHz)) * width;
-  // By row and not by arithmetic, since the input may have been away.
+  // The row is looked up by its time, since rows are not evenly spaced after a gap in the input.
   const y = (/** @type {number} */ time) =>
     AXIS_PX + (rows.filter((row) => row.time > time).length / depth) * (height - AXIS_PX);
   const label = labeller(pen, width);

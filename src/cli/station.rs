@@ -10,12 +10,12 @@ use std::time::Duration;
 use super::receive::{Format, Printer};
 use super::{Stdout, note, signals};
 use crate::station::config::Config;
-use crate::station::{News, Service, audio};
+use crate::station::{Service, TerminalEvent, audio};
 
 /// The longest that a signal goes unnoticed.
-const NAP: Duration = Duration::from_millis(20);
+const POLL: Duration = Duration::from_millis(20);
 /// How long a terminal that has stopped reading may hold up the exit.
-const PATIENCE: Duration = Duration::from_secs(1);
+const TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Args {
@@ -71,7 +71,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     config.remarks.iter().for_each(note);
 
     let stop = signals::catch()?;
-    let (service, news) = Service::start(config)?;
+    let (service, events) = Service::start(config)?;
     let url = service.url.clone();
     let collector = service.collector;
     // Printing can block, and this thread must be free to lift the key.
@@ -79,23 +79,23 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         collector.inspect(|address| note(format_args!("collecting reports on {address}")));
         note(format_args!("the page is at {url}"));
         let mut printer = Printer::new(Format::Table, false);
-        for news in news {
-            match news {
-                News::Note(line) => note(line),
+        for event in events {
+            match event {
+                TerminalEvent::Note(line) => note(line),
                 // Simulated spots stay off standard output, where a log would keep them.
-                News::Spots(spots, is_live) => {
+                TerminalEvent::Spots(spots, is_live) => {
                     drop((!args.demo).then(|| printer.print("", &spots, Some(is_live))))
                 }
-                News::End => break,
+                TerminalEvent::End => break,
             }
         }
     });
     while stop.signal().is_none() {
-        thread::sleep(NAP);
+        thread::sleep(POLL);
     }
     let is_released = service.finish();
-    for _ in (0..PATIENCE.as_millis() / NAP.as_millis()).take_while(|_| !printing.is_finished()) {
-        thread::sleep(NAP);
+    for _ in (0..TIMEOUT.as_millis() / POLL.as_millis()).take_while(|_| !printing.is_finished()) {
+        thread::sleep(POLL);
     }
     // The warning has been printed.
     Ok(if is_released {

@@ -55,7 +55,7 @@ pub(crate) fn fit(pairs: &[Pair]) -> Result<Fit, FitError> {
     }
     let count = pairs.len() as f64;
     let sum = |term: &dyn Fn(&Pair) -> f64| pairs.iter().map(term).sum::<f64>();
-    // Hertz for each megahertz are parts per million.
+    // With frequencies in MHz and errors in Hz, the slope is in ppm.
     let mhz = |pair: &Pair| pair.freq.hz() / 1e6;
     let mean_mhz = sum(&mhz) / count;
     let mean_hz = sum(&|pair| pair.error_hz) / count;

@@ -9,12 +9,12 @@ use crate::dsp::AUDIO_RATE_HZ;
 use crate::dsp::stats::{quantile, to_db};
 
 const MIN_LENGTH_S: f64 = 0.5;
-/// The noise is judged this far either side of the peak, or over enough bins if that is wider.
+/// The noise is measured this far either side of the peak, or further if that gives too few bins.
 const NOISE_REACH_HZ: f64 = 25.0;
 const MIN_NOISE_REACH_BINS: usize = 200;
-/// A bin of noise is this far over the median once in 2^50, which leaves room for uneven noise.
+/// White noise exceeds its median by this factor in one bin in 2^50. That allows for coloured noise.
 const MIN_PROMINENCE: f32 = 50.0;
-/// Below this share of the strongest bin lie only the spurs of rounding.
+/// A peak under this share of the strongest bin is taken for a spur of rounding.
 const DYNAMIC_RANGE: f32 = 1e-7;
 
 #[derive(Debug, Clone, Copy)]

@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
-/// Audio can only arrive late, so the earliest arrival over this long is the best date.
+/// Buffers only ever delay audio, so the least delay over this many seconds dates it best.
 const SETTLE_S: f64 = 20.0;
-/// Longer than the longest window.
+/// Longer than the longest stretch of audio that a scan covers.
 const HISTORY_S: usize = 4000;
 /// A live source may start with this much audio in its buffers...
 const MAX_BURST_S: f64 = 10.0;

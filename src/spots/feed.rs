@@ -25,7 +25,7 @@ pub(super) struct Arrival {
     pub(super) audio_s: f64,
     pub(super) elapsed_s: f64,
     pub(super) utc_s: f64,
-    /// The stream has at some time outrun the clock.
+    /// At some point the audio has arrived faster than real time.
     pub(super) is_replay: bool,
 }
 
@@ -97,7 +97,7 @@ fn pump(
             utc_s: now.utc_s,
             is_replay,
         });
-        // A file can wait. A sound card cannot.
+        // When the queue is full a replay waits, but live audio is dropped, since its source cannot wait.
         lost = match sender.try_send(item) {
             Ok(()) => 0,
             Err(TrySendError::Full(_)) if !is_replay => lost + samples,

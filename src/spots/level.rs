@@ -5,11 +5,11 @@ use std::fmt;
 use crate::dsp::AUDIO_RATE_HZ;
 use crate::dsp::stats::to_db;
 
-/// Under this, the steps of a 16-bit sound card begin to add to the noise.
+/// Below this level, a 16-bit sound card's quantisation begins to add to the noise.
 const FAINT_DB: f64 = -80.0;
 const CLIPPING: f32 = 0.99;
 
-/// Of one second of audio.
+/// The level of one second of audio.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Level {
     /// Mean square, where full scale is 1.

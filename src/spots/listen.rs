@@ -65,7 +65,7 @@ pub(crate) struct Listener {
     gap: usize,
     /// Audio that follows the gap.
     waiting: Option<Vec<Vec<f32>>>,
-    /// `None` during a stall that has been dealt with.
+    /// `None` once a stall has been reported, until audio arrives again.
     last_arrival: Option<Instant>,
 }
 
@@ -171,7 +171,7 @@ impl Listener {
 
     fn follow_clock(&mut self, arrival: &Arrival) {
         self.clock.note(arrival.audio_s, arrival.utc_s);
-        // Where the frames that are now ending began.
+        // The slots are aligned by the clock at the start of the frames that are now ending.
         let start_s = arrival.audio_s - FRAME_S;
         if let Some(utc_s) = self.clock.utc_at(start_s) {
             self.scanner

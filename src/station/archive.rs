@@ -10,13 +10,13 @@ use crate::spots::utc;
 
 /// Audio from one dial, within one slot.
 #[derive(Debug)]
-pub(super) struct Piece {
+pub(super) struct Segment {
     began_s: f64,
     dial: Option<Frequency>,
     audio: Vec<f32>,
 }
 
-impl Piece {
+impl Segment {
     fn path(&self, folder: &Path) -> PathBuf {
         let time = utc::format(self.began_s.round(), "%Y%m%dT%H%M%SZ");
         let dial = (self.dial).map_or(String::new(), |dial| format!("_{:.0}_usb", dial.hz()));
@@ -24,7 +24,7 @@ impl Piece {
     }
 
     pub(super) fn save(&self, folder: &Path) -> Result<(), FileError> {
-        // Less than a second would take the next piece's name.
+        // Names count whole seconds, so a shorter segment could have the same name as the next.
         if (self.audio.len() as f64) < AUDIO_RATE_HZ {
             return Ok(());
         }
@@ -34,36 +34,36 @@ impl Piece {
     }
 }
 
-/// Cuts a stream into pieces.
+/// Cuts a stream into segments.
 #[derive(Debug, Default)]
-pub(super) struct Cutter(Option<Piece>);
+pub(super) struct Segmenter(Option<Segment>);
 
-impl Cutter {
-    /// Takes audio whose last sample is of the UTC `end_s`, and gives any piece that it follows.
+impl Segmenter {
+    /// Adds audio that ends at the UTC `end_s`. Returns the last segment if this audio starts a new one.
     pub(super) fn push(
         &mut self,
         audio: &[f32],
         end_s: f64,
         dial: Option<Frequency>,
-    ) -> Option<Piece> {
+    ) -> Option<Segment> {
         let began_s = end_s - audio.len() as f64 / AUDIO_RATE_HZ;
-        // A clock that is set back must not make a piece grow without end.
-        let is_over = |piece: &mut Piece| {
-            let slot_end_s = ((piece.began_s / SLOT_S).floor() + 1.0) * SLOT_S;
-            let length_s = piece.audio.len() as f64 / AUDIO_RATE_HZ;
-            piece.dial != dial || began_s >= slot_end_s || length_s > 1.1 * SLOT_S
+        // A clock that is set back must not make a segment grow without end.
+        let is_over = |segment: &mut Segment| {
+            let slot_end_s = ((segment.began_s / SLOT_S).floor() + 1.0) * SLOT_S;
+            let length_s = segment.audio.len() as f64 / AUDIO_RATE_HZ;
+            segment.dial != dial || began_s >= slot_end_s || length_s > 1.1 * SLOT_S
         };
         let over = self.0.take_if(is_over);
-        let piece = self.0.get_or_insert_with(|| Piece {
+        let segment = self.0.get_or_insert_with(|| Segment {
             began_s,
             dial,
             audio: Vec::new(),
         });
-        piece.audio.extend_from_slice(audio);
+        segment.audio.extend_from_slice(audio);
         over
     }
 
-    pub(super) fn finish(&mut self) -> Option<Piece> {
+    pub(super) fn finish(&mut self) -> Option<Segment> {
         self.0.take()
     }
 }
@@ -74,10 +74,10 @@ mod tests {
     use crate::io::recording::{ReadOptions, Recording};
 
     #[test]
-    fn pieces_end_with_a_slot_or_a_dial_and_are_read_back_as_one_recording() {
+    fn segments_end_with_a_slot_or_a_dial_and_are_read_back_as_one_recording() {
         const NOON_S: f64 = 1_800_014_400.0;
         let folder = tempfile::tempdir().unwrap();
-        let mut cutter = Cutter::default();
+        let mut segmenter = Segmenter::default();
         let dial = |second| {
             if second <= 130 {
                 "14.0956MHz"
@@ -87,22 +87,22 @@ mod tests {
             .parse()
             .ok()
         };
-        let push = |n| cutter.push(&[0.25; 12_000], NOON_S + f64::from(n), dial(n));
-        let pieces: Vec<Piece> = (101..140).filter_map(push).collect();
-        let pieces: Vec<Piece> = pieces.into_iter().chain(cutter.finish()).collect();
-        pieces
+        let push = |n| segmenter.push(&[0.25; 12_000], NOON_S + f64::from(n), dial(n));
+        let segments: Vec<Segment> = (101..140).filter_map(push).collect();
+        let segments: Vec<Segment> = segments.into_iter().chain(segmenter.finish()).collect();
+        segments
             .iter()
-            .for_each(|piece| piece.save(folder.path()).unwrap());
+            .for_each(|segment| segment.save(folder.path()).unwrap());
         assert!(
-            pieces[2]
+            segments[2]
                 .path(folder.path())
                 .ends_with("20270115T120210Z_7038600_usb.wav")
         );
         let mut recording =
-            Recording::open(&pieces[0].path(folder.path()), &ReadOptions::default()).unwrap();
-        recording.following = pieces[1..]
+            Recording::open(&segments[0].path(folder.path()), &ReadOptions::default()).unwrap();
+        recording.following = segments[1..]
             .iter()
-            .map(|piece| piece.path(folder.path()))
+            .map(|segment| segment.path(folder.path()))
             .collect();
         while recording.next_block().unwrap().is_some() {}
         let origin = recording.origin();

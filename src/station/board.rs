@@ -1,4 +1,4 @@
-//! What is so at this moment, for the page and the terminal.
+//! The station's present status and warnings, for the page and the terminal.
 
 use std::collections::BTreeMap;
 use std::sync::mpsc::{self, Receiver, SyncSender};
@@ -10,19 +10,19 @@ use crate::rig::frequency::Frequency;
 use crate::spots::level::Level;
 use crate::spots::reception::Reception;
 
-/// A terminal that has stopped reading loses lines, and holds nothing up.
+/// If the terminal stops reading, lines beyond this many are dropped, so that no thread blocks.
 const QUEUE_LINES: usize = 1000;
 
 /// What the terminal is told.
 #[derive(Debug)]
-pub(crate) enum News {
+pub(crate) enum TerminalEvent {
     Note(String),
     /// Spots, and whether they came in real time.
     Spots(Vec<Reception>, bool),
     End,
 }
 
-/// Each has at most one warning, which stands until its cause has gone.
+/// The subject of a warning. Each topic has at most one, which stays until it is cleared.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Topic {
     Beacon,
@@ -35,11 +35,11 @@ pub(super) enum Topic {
     Uploads,
 }
 
-/// What has become of other receivers' reports.
+/// Counts of the reports that other receivers have sent.
 #[derive(Debug, Clone, Copy, Default, serde::Serialize)]
-pub(super) struct Tally {
+pub(super) struct CollectorCounts {
     pub(super) taken: u64,
-    /// For want of room in the queue.
+    /// Dropped because the store's queue was full.
     pub(super) lost: u64,
     /// Datagrams and records that could not be used.
     pub(super) refused: u64,
@@ -55,17 +55,17 @@ pub(super) struct State {
     pub(super) level: Option<Level>,
     pub(super) waterfall: Waterfall,
     pub(super) warnings: BTreeMap<Topic, String>,
-    pub(super) collected: Tally,
+    pub(super) collected: CollectorCounts,
 }
 
 pub(super) struct Board {
     state: Mutex<State>,
-    news: SyncSender<News>,
+    events: SyncSender<TerminalEvent>,
 }
 
 impl Board {
-    pub(super) fn new(search_hz: [f64; 2]) -> (Self, Receiver<News>) {
-        let (news, terminal) = mpsc::sync_channel(QUEUE_LINES);
+    pub(super) fn new(search_hz: [f64; 2]) -> (Self, Receiver<TerminalEvent>) {
+        let (events, terminal) = mpsc::sync_channel(QUEUE_LINES);
         let state = Mutex::new(State {
             receiving: "No audio input".into(),
             sending: String::new(),
@@ -74,24 +74,24 @@ impl Board {
             level: None,
             waterfall: Waterfall::new(search_hz),
             warnings: BTreeMap::new(),
-            collected: Tally::default(),
+            collected: CollectorCounts::default(),
         });
-        (Self { state, news }, terminal)
+        (Self { state, events }, terminal)
     }
 
     pub(super) fn state(&self) -> MutexGuard<'_, State> {
         lock(&self.state)
     }
 
-    pub(super) fn tell(&self, news: News) {
-        let _ = self.news.try_send(news);
+    pub(super) fn print(&self, event: TerminalEvent) {
+        let _ = self.events.try_send(event);
     }
 
     pub(super) fn note(&self, text: impl ToString) {
-        self.tell(News::Note(text.to_string()));
+        self.print(TerminalEvent::Note(text.to_string()));
     }
 
-    /// The terminal hears of it only when it changes.
+    /// Sets the topic's warning, and prints it unless it is already set.
     pub(super) fn warn(&self, topic: Topic, text: impl ToString) {
         let text = text.to_string();
         if self.state().warnings.insert(topic, text.clone()).as_ref() != Some(&text) {
@@ -104,7 +104,7 @@ impl Board {
     }
 
     /// Warns of a failure, or withdraws the last warning.
-    pub(super) fn check(&self, topic: Topic, outcome: Result<(), impl ToString>) {
+    pub(super) fn warn_or_clear(&self, topic: Topic, outcome: Result<(), impl ToString>) {
         match outcome {
             Ok(()) => self.clear(topic),
             Err(cause) => self.warn(topic, cause),

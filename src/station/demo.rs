@@ -1,7 +1,7 @@
 //! A made-up band, for a look at the page with no radio.
 //!
 //! Its audio is simulated and really decoded. Its history and its other receivers are only drawn
-//! at random, with one threshold for every mode, so that they claim nothing about any.
+//! at random, with the same threshold for every mode, so that no mode looks better.
 //! No country issues calls that begin with Q.
 
 use std::f64::consts::TAU;
@@ -15,9 +15,9 @@ use rand::{RngExt, SeedableRng};
 
 use super::board::Topic;
 use super::config::Config;
-use super::dial::Dials;
+use super::dial::DialHistory;
 use super::receiver::scanner;
-use super::store::{Entry, Reporter};
+use super::store::{Entry, ReceivingStation};
 use super::{Shared, geo, now_s, spawn, spots};
 use crate::channel::Scene;
 use crate::design::wspr::SLOT_S;
@@ -47,19 +47,21 @@ const RECEIVERS: [usize; 7] = [0, 1, 2, 4, 5, 7, 8];
 const WRONG_BAND_HZ: f64 = -7_057_000.0;
 const THRESHOLD_DB: f64 = -28.0;
 const HISTORY_SLOTS: i64 = 360;
-/// Of audio, so that the waterfall is full from the start.
+/// Slots of audio from before the start, so that the waterfall is full at once.
 const HEAD_START_SLOTS: i64 = 3;
 
 /// Keeps only where the page is served, so that nothing real is read, stored, keyed or reported.
 pub(super) fn config(given: Config, folder: &Path) -> Config {
-    let mut config = Config::default();
-    config.call = STATIONS[0].0.into();
-    config.locator = STATIONS[0].1.into();
-    config.dial = bands::dial("20m").ok();
-    config.page = given.page;
-    config.is_demo = true;
-    config.database = folder.join("simulated.sqlite");
-    config
+    let (call, locator, ..) = STATIONS[0];
+    Config {
+        call: call.into(),
+        locator: locator.into(),
+        dial: bands::dial("20m").ok(),
+        page: given.page,
+        is_demo: true,
+        database: folder.join("simulated.sqlite"),
+        ..Config::default()
+    }
 }
 
 /// The history is stored before this returns.
@@ -70,7 +72,9 @@ pub(super) fn start(shared: &Arc<Shared>) -> JoinHandle<()> {
     }
     shared.store.flush();
     spawn(shared, move |shared| {
-        shared.board.check(Topic::Input, play(shared, first_slot))
+        shared
+            .board
+            .warn_or_clear(Topic::Input, play(shared, first_slot))
     })
 }
 
@@ -86,7 +90,7 @@ fn senders(slot: i64) -> Vec<(usize, Mode, f64)> {
         .collect()
 }
 
-/// Falls with distance, and rises and falls through the day.
+/// A made-up SNR, which falls with distance and varies through the day.
 fn snr_db(sender: usize, receiver: usize, slot: i64) -> f64 {
     let km = geo::path(STATIONS[sender].1, STATIONS[receiver].1).map_or(0.0, |path| path.0);
     let turns = slot as f64 / 300.0 + (sender * receiver + sender + receiver) as f64 * 0.37;
@@ -106,7 +110,7 @@ fn invent_reports(shared: &Shared, slot: i64, receivers: &[usize]) {
         for &receiver in receivers.iter().filter(|&&receiver| receiver != sender) {
             let snr_db = snr_db(sender, receiver, slot);
             let is_wrong = RECEIVERS.last() == Some(&receiver);
-            let reporter = Reporter {
+            let reporter = ReceivingStation {
                 call: STATIONS[receiver].0.into(),
                 locator: STATIONS[receiver].1.into(),
                 software: "simulated".into(),
@@ -148,7 +152,7 @@ fn audio(slot: i64) -> Result<Vec<f32>, Box<dyn std::error::Error>> {
 fn play(shared: &Shared, first_slot: i64) -> Result<(), Box<dyn std::error::Error>> {
     let board = &shared.board;
     let origin_s = first_slot as f64 * SLOT_S;
-    let dials = Dials::new(shared.config.dial);
+    let dials = DialHistory::new(shared.config.dial);
     let mut meter = Meter::default();
     let mut scanner = scanner(&shared.config, 1)?;
     let mut publisher = spots::publisher(shared, &dials);
@@ -165,7 +169,7 @@ fn play(shared: &Shared, first_slot: i64) -> Result<(), Box<dyn std::error::Erro
                 let utc_at = |time_s| Some(origin_s + time_s);
                 publisher.publish(scanner.scan(), scanner.end_s(), utc_at, true)?;
             }
-            if !shared.control.rest(wait) {
+            if !shared.control.sleep(wait) {
                 return Ok(());
             }
             scanner.push(&[second]);

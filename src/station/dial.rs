@@ -11,17 +11,17 @@ use crate::rig::frequency::Frequency;
 use crate::rig::keying::{KeyError, Rig, RigMode, is_near};
 
 const POLL: Duration = Duration::from_secs(1);
-/// Over an hour of turning the knob.
+/// Enough for over an hour with a change at every poll.
 const MAX_CHANGES: usize = 4000;
-/// No mode decodes from the rest of a frame, so the frame was heard on this share's dial.
+/// A dial that held for this share of a frame is the frame's: no mode decodes from the remainder.
 const SURE_SHARE: f64 = 0.85;
-/// In these, audio is not at its distance above the dial. In AM and FM nothing decodes anyway.
+/// In these modes the radio frequency is not dial + audio. In AM and FM nothing decodes anyway.
 const SHIFTED_MODES: [&str; 6] = ["LSB", "PKTLSB", "CW", "CWR", "RTTY", "RTTYR"];
 
 /// Each dial with the UTC from which it held. `None` is a time in which it was not known.
-pub(super) struct Dials(Mutex<VecDeque<(f64, Option<Frequency>)>>);
+pub(super) struct DialHistory(Mutex<VecDeque<(f64, Option<Frequency>)>>);
 
-impl Dials {
+impl DialHistory {
     pub(super) fn new(dial: Option<Frequency>) -> Self {
         Self(Mutex::new([(f64::MIN, dial)].into()))
     }
@@ -60,7 +60,7 @@ impl Dials {
     }
 
     /// Asks the rig once a second, until the station closes. It changes nothing on the rig,
-    /// and stops a transmission that the rig has left.
+    /// and stops a transmission if the rig has been retuned during it.
     pub(super) fn follow(&self, address: &str, shared: &Shared) {
         let mut rig = None;
         loop {
@@ -69,7 +69,7 @@ impl Dials {
             let is_lost = |held: &Frequency| {
                 (answer.as_ref()).is_ok_and(|(dial, mode)| !is_near(*dial, *held) || !is_usb(mode))
             };
-            // Unless it was held both before and after the asking, the station moved it itself.
+            // If the held dial changed during the query, it was the station that retuned the rig.
             if held.is_some_and(|held| is_lost(&held)) && shared.control.held() == held {
                 shared.control.stop();
                 let cause =
@@ -89,8 +89,10 @@ impl Dials {
             };
             self.note(now_s(), dial);
             shared.board.state().dial = dial;
-            shared.board.check(Topic::Rig, warning.map_or(Ok(()), Err));
-            if !shared.control.rest(POLL) {
+            shared
+                .board
+                .warn_or_clear(Topic::Rig, warning.map_or(Ok(()), Err));
+            if !shared.control.sleep(POLL) {
                 return;
             }
         }
@@ -101,7 +103,7 @@ fn is_usb(mode: &str) -> bool {
     RigMode::Usb.names().contains(&mode)
 }
 
-/// Keeps the connection only while it works.
+/// Reads the dial and the mode. After a failure the connection is dropped, to be opened again.
 fn ask(rig: &mut Option<Rig>, address: &str) -> Result<(Frequency, String), KeyError> {
     let mut open = rig.take().map_or_else(|| Rig::connect(address), Ok)?;
     let answer = (open.dial()?, open.mode()?);
@@ -116,7 +118,7 @@ mod tests {
     #[test]
     fn a_frame_across_a_band_change_or_an_outage_has_no_dial() {
         let [old, new] = ["14.0956MHz", "7.0386MHz"].map(|text| text.parse().ok());
-        let dials = Dials::new(None);
+        let dials = DialHistory::new(None);
         for (utc_s, dial) in [
             (0.0, old),
             (50.0, None),

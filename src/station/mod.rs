@@ -1,6 +1,7 @@
 //! `bbc station`: a receiver, a beacon, a collector and their page, each on threads of its own.
 //!
-//! They meet in two places: the [`Store`] holds what must last, and the [`Board`] what is so now.
+//! The threads share the [`Store`], which keeps spots on disk, and the [`Board`], which holds the
+//! present status.
 
 mod archive;
 pub(crate) mod audio;
@@ -25,7 +26,7 @@ use std::thread::{self, JoinHandle};
 
 use beacon::Control;
 use board::Board;
-pub(crate) use board::News;
+pub(crate) use board::TerminalEvent;
 use config::Config;
 use store::{Store, StoreError};
 
@@ -61,9 +62,9 @@ struct Shared {
 
 pub(crate) struct Service {
     shared: Arc<Shared>,
-    /// The threads that have something to finish, the beacon's first.
+    /// The threads to wait for at the end, the beacon's first.
     workers: Vec<JoinHandle<()>>,
-    /// The page, with any token that it needs.
+    /// The page's address, with any token that it needs.
     pub(crate) url: String,
     pub(crate) collector: Option<SocketAddr>,
     _demo_folder: Option<tempfile::TempDir>,
@@ -71,7 +72,9 @@ pub(crate) struct Service {
 
 impl Service {
     /// Everything that can be refused comes before anything that could key a transmitter.
-    pub(crate) fn start(mut config: Config) -> Result<(Self, Receiver<News>), ServiceError> {
+    pub(crate) fn start(
+        mut config: Config,
+    ) -> Result<(Self, Receiver<TerminalEvent>), ServiceError> {
         let demo_folder = config.is_demo.then(tempfile::tempdir).transpose();
         let demo_folder = demo_folder.map_err(ServiceError::Demo)?;
         if let Some(folder) = &demo_folder {
@@ -79,7 +82,7 @@ impl Service {
         }
         let server = web::Server::bind(&config.page)?;
         let sockets = config.collect.map(collect::Sockets::bind).transpose()?;
-        let (board, news) = Board::new(config.search_hz);
+        let (board, events) = Board::new(config.search_hz);
         let (store, writer) = Store::open(&config.database)?;
         let shared = Arc::new(Shared {
             control: Control::new(config.beacon.is_some()),
@@ -103,7 +106,7 @@ impl Service {
             workers,
             _demo_folder: demo_folder,
         };
-        Ok((service, news))
+        Ok((service, events))
     }
 
     /// Lifts the key, decodes the pending audio, and stores and sends what is left.
@@ -115,9 +118,9 @@ impl Service {
             let _ = worker.join();
         }
         self.shared.store.flush();
-        // An upload's decoder and its file go with it.
+        // Waits for any upload's decoder to be killed and its file removed.
         drop(lock(&self.shared.decoding));
-        self.shared.board.tell(News::End);
+        self.shared.board.print(TerminalEvent::End);
         !self.shared.board.state().is_on_air
     }
 }
@@ -127,7 +130,7 @@ fn spawn(shared: &Arc<Shared>, work: impl FnOnce(&Arc<Shared>) + Send + 'static)
     thread::spawn(move || work(&shared))
 }
 
-/// One thread's panic must not take the Stop button with it.
+/// Ignores poisoning, so that Stop still works after another thread has panicked.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -8,11 +8,11 @@ use std::thread;
 use std::time::Duration;
 
 use super::Shared;
-use super::archive::{Cutter, Piece};
+use super::archive::{Segment, Segmenter};
 use super::audio::{self, AudioError};
 use super::board::Topic;
 use super::config::{Config, Input};
-use super::dial::Dials;
+use super::dial::DialHistory;
 use super::spots::{self, StationFrontEnd};
 use crate::io::recording::{Layout, ReadOptions, Recording, STANDARD_INPUT, SampleFormat};
 use crate::receiver::scan::Scanner;
@@ -21,8 +21,8 @@ use crate::spots::listen::Listener;
 use crate::spots::publish::Publisher;
 
 const RETRY: Duration = Duration::from_secs(2);
-/// Pieces that may wait for a slow disk.
-const QUEUE_PIECES: usize = 4;
+/// Segments that may wait for a slow disk.
+const QUEUE_SEGMENTS: usize = 4;
 
 pub(super) fn scanner(config: &Config, tracks: usize) -> Result<Scanner, AudioError> {
     Scanner::new(config.search(), tracks).map_err(AudioError::other)
@@ -32,9 +32,9 @@ pub(super) fn run(shared: &Arc<Shared>) {
     let config = &shared.config;
     let board = &shared.board;
     let fixed = config.dial.filter(|_| config.rigctld.is_none());
-    let dials = Dials::new(fixed);
+    let dials = DialHistory::new(fixed);
     board.state().dial = fixed;
-    let (pieces, to_save) = mpsc::sync_channel::<Piece>(QUEUE_PIECES);
+    let (segments, to_save) = mpsc::sync_channel::<Segment>(QUEUE_SEGMENTS);
     let is_over = &AtomicBool::new(false);
     thread::scope(|scope| {
         if let Some(address) = &config.rigctld {
@@ -42,11 +42,12 @@ pub(super) fn run(shared: &Arc<Shared>) {
         }
         if let Some(folder) = &config.save_audio {
             scope.spawn(move || {
-                // Standard input may never end, and its thread holds the queue open.
+                // The queue may never close, since standard input's thread holds it. So
+                // this ends once the receiver has ended and the queue is empty.
                 loop {
                     let is_last_call = is_over.load(Ordering::Relaxed);
                     match to_save.recv_timeout(RETRY) {
-                        Ok(piece) => board.check(Topic::Archive, piece.save(folder)),
+                        Ok(segment) => board.warn_or_clear(Topic::Archive, segment.save(folder)),
                         Err(mpsc::RecvTimeoutError::Timeout) if !is_last_call => {}
                         Err(_) => return,
                     }
@@ -58,7 +59,7 @@ pub(super) fn run(shared: &Arc<Shared>) {
         };
         let mut publisher = spots::publisher(shared, &dials);
         loop {
-            let outcome = listen(shared, input, &mut publisher, pieces.clone());
+            let outcome = listen(shared, input, &mut publisher, segments.clone());
             let is_pipe = matches!(input, Input::Standard { .. });
             let mut state = board.state();
             state.level = None;
@@ -69,15 +70,15 @@ pub(super) fn run(shared: &Arc<Shared>) {
             }
             .into();
             drop(state);
-            board.check(Topic::Input, outcome);
+            board.warn_or_clear(Topic::Input, outcome);
             publisher.check_uploads();
-            if is_pipe || !shared.control.rest(RETRY) {
+            if is_pipe || !shared.control.sleep(RETRY) {
                 break;
             }
         }
-        drop(pieces);
+        drop(segments);
         is_over.store(true, Ordering::Relaxed);
-        while shared.control.rest(RETRY) {
+        while shared.control.sleep(RETRY) {
             publisher.check_uploads();
         }
         publisher.finish();
@@ -110,7 +111,7 @@ fn open(shared: &Shared, input: &Input) -> Result<Option<Recording>, AudioError>
         }
     });
     while !opening.is_finished() {
-        if !shared.control.rest(Duration::from_millis(20)) {
+        if !shared.control.sleep(Duration::from_millis(20)) {
             return Ok(None);
         }
     }
@@ -125,7 +126,7 @@ fn listen(
     shared: &Arc<Shared>,
     input: &Input,
     publisher: &mut Publisher<StationFrontEnd>,
-    pieces: SyncSender<Piece>,
+    segments: SyncSender<Segment>,
 ) -> Result<(), AudioError> {
     let config = &shared.config;
     let board = &shared.board;
@@ -140,8 +141,8 @@ fn listen(
     board.state().receiving = listening;
     let mut tap = Tap {
         shared: Arc::clone(shared),
-        cutter: Cutter::default(),
-        pieces,
+        segmenter: Segmenter::default(),
+        segments,
     };
     let tap = move |audio: &[f32], end_s, is_live| tap.push(audio, end_s, is_live);
     let mut listener = Listener::start(recording, scanner(config, 1)?, system_clock(), tap);
@@ -151,8 +152,8 @@ fn listen(
 /// Sees the audio as it arrives, while the decoder may be busy.
 struct Tap {
     shared: Arc<Shared>,
-    cutter: Cutter,
-    pieces: SyncSender<Piece>,
+    segmenter: Segmenter,
+    segments: SyncSender<Segment>,
 }
 
 impl Tap {
@@ -161,12 +162,12 @@ impl Tap {
         state.waterfall.push(audio, end_s);
         let dial = state.dial;
         drop(state);
-        // A replay's times are not those of its signals.
-        let piece = match is_live && self.shared.config.save_audio.is_some() {
-            true => self.cutter.push(audio, end_s, dial),
-            false => self.cutter.finish().and(None),
+        // A replay is not saved, since its files would be named with the wrong times.
+        let segment = match is_live && self.shared.config.save_audio.is_some() {
+            true => self.segmenter.push(audio, end_s, dial),
+            false => self.segmenter.finish().and(None),
         };
-        if piece.is_some_and(|piece| self.pieces.try_send(piece).is_err()) {
+        if segment.is_some_and(|segment| self.segments.try_send(segment).is_err()) {
             (self.shared.board).warn(
                 Topic::Archive,
                 "the disk is too slow, and audio was not saved",
@@ -178,8 +179,8 @@ impl Tap {
 impl Drop for Tap {
     fn drop(&mut self) {
         let _ = self
-            .cutter
+            .segmenter
             .finish()
-            .map(|piece| self.pieces.try_send(piece));
+            .map(|segment| self.segments.try_send(segment));
     }
 }

@@ -4,9 +4,9 @@ use std::io;
 use std::sync::Arc;
 
 use super::Shared;
-use super::board::{News, Topic};
-use super::dial::Dials;
-use super::store::{Entry, Reporter};
+use super::board::{TerminalEvent, Topic};
+use super::dial::DialHistory;
+use super::store::{Entry, ReceivingStation};
 use crate::io::file::FileError;
 use crate::message::Message;
 use crate::modes::FRAME_S;
@@ -21,21 +21,21 @@ use crate::spots::report::{SOFTWARE, mode_name};
 
 pub(super) struct StationFrontEnd<'a> {
     shared: &'a Shared,
-    dials: &'a Dials,
+    dials: &'a DialHistory,
     /// This station, as the database names a spot's receiver.
-    receiver: Arc<Reporter>,
+    receiver: Arc<ReceivingStation>,
 }
 
 /// Starts the services that the station's file asks for.
 pub(super) fn publisher<'a>(
     shared: &'a Shared,
-    dials: &'a Dials,
+    dials: &'a DialHistory,
 ) -> Publisher<StationFrontEnd<'a>> {
     let config = &shared.config;
     let front_end = StationFrontEnd {
         shared,
         dials,
-        receiver: Arc::new(Reporter {
+        receiver: Arc::new(ReceivingStation {
             call: config.call.clone(),
             locator: config.locator.clone(),
             software: SOFTWARE.into(),
@@ -123,7 +123,7 @@ impl FrontEnd for StationFrontEnd<'_> {
             let start_s = reception.utc_s.unwrap_or_default();
             board.state().waterfall.mark(&reception.spot, start_s);
         }
-        board.tell(News::Spots(spots, is_live));
+        board.print(TerminalEvent::Spots(spots, is_live));
         Ok(())
     }
 

@@ -11,7 +11,7 @@ use crate::dsp::{AUDIO_RATE_HZ, Complex32, fft::Transform};
 use crate::modes::{FRAME_S, Spot};
 use crate::spots::report::mode_name;
 
-/// Bins of 0.73 Hz, which part WSPR's tones.
+/// Gives bins of 0.73 Hz, which resolve WSPR's tones.
 const WINDOW: usize = 16_384;
 /// A row a second.
 const HOP: usize = AUDIO_RATE_HZ as usize;
@@ -79,7 +79,7 @@ impl Waterfall {
         }
     }
 
-    /// Takes audio whose last sample is of the UTC `end_s`.
+    /// Adds audio that ends at the UTC `end_s`.
     pub(super) fn push(&mut self, audio: &[f32], end_s: f64) {
         self.pending.extend_from_slice(audio);
         while self.pending.len() >= WINDOW {

@@ -43,8 +43,8 @@ pub(super) struct Args {
 struct Run<'a> {
     args: &'a Args,
     calls: Calls,
-    /// Doubts that have been voiced, and would be the same for a night's files.
-    said: HashSet<&'static str>,
+    /// Notes that have been printed. Each is given once, and not for every file of a night.
+    noted: HashSet<&'static str>,
 }
 
 impl Args {
@@ -63,7 +63,7 @@ impl Args {
         let mut run = Run {
             args: &self,
             calls: self.options.open_calls()?,
-            said: HashSet::new(),
+            noted: HashSet::new(),
         };
         let mut outcome = Ok(ExitCode::SUCCESS);
         'all: for mut queue in runs {
@@ -71,7 +71,7 @@ impl Args {
                 match run.decode(&path, &mut queue) {
                     Ok(()) => {}
                     Err(error) if is_closed_pipe(&error) => break 'all,
-                    // The readers wrap their errors, so this is the output's.
+                    // Errors of input have their own types, so a bare I/O error is from the output.
                     Err(error) if error.is::<io::Error>() => {
                         outcome = Err(error);
                         break 'all;
@@ -119,7 +119,7 @@ impl Run<'_> {
         let setup = options.radio_setup(recording)?;
         let dial = options.dial_of(recording);
         let mut scanner = args.scanner(recording, options.scanner(recording)?);
-        self.voice_doubts(recording);
+        self.note_doubts(recording);
         let mut ledger = Ledger::new(options.format(), args.files.len() > 1);
         let mut picture =
             (args.plot.as_deref()).map(|plot| Picture::new(plot, recording, &options.search()));
@@ -169,8 +169,8 @@ impl Run<'_> {
         picture.map_or(Ok(()), |picture| picture.save(&name))
     }
 
-    /// Says where a time or a dial from the file could mislead.
-    fn voice_doubts(&mut self, recording: &Recording) {
+    /// Prints a note if the time or the dial in the file's name could mislead.
+    fn note_doubts(&mut self, recording: &Recording) {
         const LOCAL: &str = "its name has local time, which is taken to be this computer's: \
                              set TZ if it was recorded in another zone";
         const COARSE: &str = "its name rounds the dial to a kilohertz or more: \
@@ -185,7 +185,7 @@ impl Run<'_> {
             ),
         ];
         for (holds, doubt) in doubts {
-            if holds && self.said.insert(doubt) {
+            if holds && self.noted.insert(doubt) {
                 note(format_args!("note: {}: {doubt}", name_of(recording)));
             }
         }
@@ -199,7 +199,8 @@ fn name_of(recording: &Recording) -> String {
     }
 }
 
-/// A terminal shows it all the time. A log gets a line now and then, if it is `logged`.
+/// Updates the status line on a terminal. Otherwise, if `logged` is given, prints a line every few
+/// seconds and records when.
 fn show_progress(recording: &Recording, verb: &str, logged: Option<&mut Option<Instant>>) {
     let parts = recording.parts();
     let share = recording.share_read();

@@ -51,7 +51,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
             note("stopped with the key up and PTT off");
             Ok(ExitCode::from(SIGNAL_STATUS + signal as u8))
         }
-        // Bare, so that a closed pipe is known for what it is.
+        // Unwrapped, so that a closed pipe is recognised.
         (Err(KeyError::Write(cause)), _) => Err(cause).context("cannot write to standard output"),
         (Err(error), _) => Err(error.into()),
     }

@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use crate::cli::note;
 use crate::rig::keying::{Burst, Progress, Timing};
 
-/// A soft receiver shrugs off this share of misplaced edges. In `classic` one can be fatal.
+/// A soft-decision receiver tolerates this share of late edges. In `classic` one can lose the frame.
 const TOLERATED_SHARE: f64 = 0.01;
 
 pub(super) fn progress(progress: Progress) {

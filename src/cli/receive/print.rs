@@ -22,7 +22,7 @@ pub(in crate::cli) struct Printer {
     format: Format,
     /// Whether a table needs the input's name above it.
     is_titled: bool,
-    /// Of this input.
+    /// The spots printed so far for this input.
     pub(in crate::cli) count: usize,
 }
 

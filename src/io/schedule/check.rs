@@ -1,4 +1,4 @@
-//! Whatever its format, a schedule passes here before it can key a transmitter.
+//! The checks that a schedule in any format must pass before it can key a transmitter.
 
 use super::{Fault, Grid, Label, LabelledFrame, Place, Saved, Unchecked};
 use crate::dsp::stats::sort_rising;
@@ -70,7 +70,8 @@ fn steady_limit_s(label: Option<&Label>) -> f64 {
     let Some(label) = label else {
         return MAX_STEADY_S;
     };
-    // A design of long steps or few tones has a longer run by chance, once in billions of steps.
+    // A design with long steps or few tones may hold one tone for longer by chance. The limit is
+    // then a run that happens only once in billions of steps.
     let grid = label.grid();
     let (least_s, run) = match grid.tones {
         1 => (MAX_MARK_S, 24.0),
@@ -136,7 +137,7 @@ fn snap(interval: &Interval, label: &Label) -> Result<Interval, String> {
         1.0,
         steps - first,
     )?;
-    // A keyed carrier has no spacing by which to judge a small offset.
+    // A keyed carrier has no tone spacing, so no offset can be put down to rounding.
     let tone = if grid.is_keyed() {
         offset_hz
     } else {

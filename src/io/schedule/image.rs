@@ -11,16 +11,16 @@ use crate::modes::Mode;
 
 /// The EEPROM of an ATtiny85, which holds any image of a built-in mode.
 pub(crate) const SMALL_EEPROM_BYTES: usize = 512;
-/// That of an ATmega2560.
+/// The EEPROM of an ATmega2560.
 pub(super) const MAX_BYTES: usize = 4096;
-/// Version 2 states the low bits of a gap, where version 1 always has [`RICE_BITS`].
+/// Version 2 stores the Rice parameter, which in version 1 is always [`RICE_BITS`].
 const VERSION_WITH_RICE_BITS: u8 = 2;
 const AT_RICE_BITS: usize = 14;
 
 const MAGIC: &[u8] = b"BB";
 const HEADER_BYTES: usize = 22;
 const CRC_BYTES: usize = 2;
-/// The low bits of a gap, which are stored as they are.
+/// The Rice parameter: how many low bits of a gap are stored in binary.
 const RICE_BITS: u32 = 4;
 
 type Bits = BitVec<u8, Msb0>;
@@ -58,7 +58,7 @@ pub(super) fn write(
     if length > MAX_BYTES {
         return Err(ScheduleError::ImageTooLarge(length));
     }
-    // A keyed carrier has no spacing, which leaves that field free.
+    // A keyed carrier has no tone spacing, so that field can hold the Rice parameter.
     let (version, spacing) = match grid.is_keyed() && rice_bits != RICE_BITS {
         true => (VERSION_WITH_RICE_BITS, rice_bits),
         false => (VERSION, grid.spacing_microhertz()),
@@ -147,7 +147,7 @@ fn tone_bytes(grid: Grid) -> usize {
     if grid.tones > 256 { 2 } else { 1 }
 }
 
-/// The shortest code has about the logarithm of the mean distance between marks.
+/// The Rice parameter that gives the shortest code: about log2 of the mean gap between marks.
 fn rice_bits(mode: Mode) -> u32 {
     let marks = mode.design().parts(FrameLength::Short).tail.end;
     (mode.design().steps_and_tones().0 / marks).max(1).ilog2()

@@ -20,16 +20,17 @@ pub(super) enum Shaping {
 /// A width that holds 99% of the power of the frame, and of its identification.
 /// The tests measure these figures.
 pub(super) fn width_hz(burst: &Burst, shaping: Shaping) -> f64 {
-    /// The marks of `cw`, which a schedule with no mode is taken to have.
+    /// The length of `cw`'s marks. A schedule with no mode is taken to have these.
     const MARK_S: f64 = 0.0135;
     let slow = f64::from(burst.label.as_ref().map_or(1, |label| label.slow));
     let mode = burst.label.as_ref().map(|label| label.mode);
-    let briefness = mode.map_or(1.0, |mode| MARK_S / mode.design().step_s());
-    // Edges of a fixed length do more for a short mark than for a long one.
+    let rate_ratio = mode.map_or(1.0, |mode| MARK_S / mode.design().step_s());
+    // With hard keying the width goes as 1 / (a mark's length). The 5 ms edges of shaped audio
+    // narrow short marks more than long ones, and the measured widths go as that to the 0.45.
     let (marks_hz, morse_hz) = match shaping {
-        Shaping::Hard => (1500.0 * briefness, 250.0),
+        Shaping::Hard => (1500.0 * rate_ratio, 250.0),
         Shaping::Shaped => (
-            (250.0 * briefness.powf(0.45)).min(1500.0 * briefness),
+            (250.0 * rate_ratio.powf(0.45)).min(1500.0 * rate_ratio),
             120.0,
         ),
     };

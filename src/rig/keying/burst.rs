@@ -1,9 +1,9 @@
-//! What is sent under one PTT.
+//! What is sent while PTT is on: a frame and its Morse.
 
 use crate::io::schedule::{Label, LabelledFrame};
 use crate::modes::{Interval, Mode, Schedule};
 
-/// Silence past this, at the end of a frame, is that of a schedule cut short, and is not played.
+/// The most silence that is played after a frame's last mark. More means a schedule was cut short.
 const MAX_TRAILING_S: f64 = 2.0;
 
 /// A frame, and the Morse identification that follows it.
@@ -34,7 +34,7 @@ impl Burst {
             .is_some_and(|label| label.mode == Mode::Wspr)
     }
 
-    /// Whether a key line, which has no say in the frequency, can send it.
+    /// Whether it stays on one frequency, so that a key line can send it.
     pub(crate) fn is_keyed(&self) -> bool {
         self.widest_offset_hz() == 0.0
     }
@@ -46,7 +46,7 @@ impl Burst {
             .fold(0.0, f64::max)
     }
 
-    /// The slot or symbol, against which lateness is judged.
+    /// The length of a slot or symbol, against which an edge's lateness is judged.
     pub(super) fn step_s(&self) -> f64 {
         let durations = self
             .frame

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant, SystemTime};
 use super::KeyError;
 
 /// The longest sleep, and so the longest that a signal or a suspend goes unnoticed.
-pub(super) const NAP_S: f64 = 0.02;
-/// The time of day gaining this much on the steady clock in one nap is taken for a suspend.
+pub(super) const POLL_S: f64 = 0.02;
+/// If the time of day gains this much on the steady clock between readings, the computer was suspended.
 const SUSPEND_S: f64 = 0.25;
 
 /// Seconds since the run began.
@@ -33,7 +33,7 @@ impl StopFlag {
         self.0.store(signal, Ordering::Relaxed);
     }
 
-    /// The number of the signal that asked.
+    /// The number of the signal, once a stop has been requested.
     pub(crate) fn signal(&self) -> Option<i32> {
         Some(self.0.load(Ordering::Relaxed)).filter(|&signal| signal != 0)
     }
@@ -49,7 +49,8 @@ fn unix_s() -> f64 {
         .map_or(0.0, |time| time.as_secs_f64())
 }
 
-/// The operating system's steady clock stands still in a suspend, and the time of day does not.
+/// Adds the time spent suspended to the steady clock, which stands still then.
+/// The time of day keeps running, so a suspend shows as a jump between the two.
 #[derive(Debug, Default)]
 struct Suspends {
     /// The time of day minus the steady clock, when last read.
@@ -91,7 +92,7 @@ impl Clock for SystemClock {
             let unix_s = unix_s();
             let steady_s = self.began.elapsed().as_secs_f64();
             // A stall between reading the two clocks would pass for a suspend.
-            if steady_s - before_s < NAP_S {
+            if steady_s - before_s < POLL_S {
                 return self.suspends.correct(steady_s, unix_s);
             }
         }
@@ -108,7 +109,7 @@ impl Clock for SystemClock {
             if left_s <= 0.0 {
                 return Ok(());
             }
-            thread::sleep(Duration::from_secs_f64(left_s.min(NAP_S)));
+            thread::sleep(Duration::from_secs_f64(left_s.min(POLL_S)));
         }
     }
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::{Burst, Clock, KeyError, Outlet, Output, Switch, Timing};
 use crate::modes::Interval;
 
-/// A mark is left out, rather than sent late, once it is over or this far gone.
+/// A mark that is already over, or would start this late, is skipped.
 const STALL_S: f64 = 0.05;
 /// Intervals closer than this have no key-up between them.
 const JOIN_S: f64 = 1e-5;

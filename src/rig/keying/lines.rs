@@ -70,7 +70,7 @@ fn keep_settings(device: &str, line: SerialLine) -> impl FnOnce() {
         .and_then(|file| Some((tcgetattr(&file).ok()?, file)));
     move || {
         if let Some((mut settings, file)) = saved {
-            // Flow control would drive the key.
+            // Hardware flow control would change RTS, and so key the transmitter.
             if line == SerialLine::Rts {
                 settings.control_modes.remove(ControlModes::CRTSCTS);
             }
@@ -98,7 +98,7 @@ pub(crate) fn open_serial(device: &str, line: SerialLine) -> Result<Box<dyn Swit
         line,
         device: device.to_owned(),
     };
-    // Opening raises both lines, and hides the error of a port that has none.
+    // Opening a port raises both lines. Lowering them also reveals a port that has none.
     let [rts, dtr] = [SerialLine::Rts, SerialLine::Dtr].map(|line| key.write(line, false));
     restore();
     rts.and(dtr)?;

@@ -1,4 +1,4 @@
-//! Playing frames in real time, and letting go of the transmitter whatever happens.
+//! Playing frames in real time, and releasing the key and PTT however the run ends.
 //!
 //! A [`Transmitter`] raises PTT around each [`Burst`] and
 //! has an [`Output`] play it: [`EdgeOutput`] on a key line or as text, [`PcmOutput`] as audio.

@@ -1,7 +1,7 @@
-//! Writing that cannot hold up the key.
+//! Writing on a thread of its own, so that a blocked pipe cannot keep the key down.
 //!
 //! A reader that stops reading blocks its writer, and a blocked writer cannot lift a key or
-//! notice a signal. So a thread of its own does the writing.
+//! notice a signal. So the keying thread only adds to a queue.
 
 use std::io::{self, Write};
 use std::sync::Arc;
@@ -13,23 +13,23 @@ use std::time::Duration;
 use super::{KeyError, StopFlag};
 
 const POLL: Duration = Duration::from_millis(1);
-/// The backlog at which a patient outlet waits for its reader.
-const PATIENT_BYTES: usize = 1 << 20;
+/// The backlog at which a blocking outlet waits for its reader.
+const MAX_BACKLOG_BYTES: usize = 1 << 20;
 
 pub(crate) struct Outlet {
     chunks: Sender<Vec<u8>>,
     failure: Receiver<io::Error>,
     backlog: Arc<AtomicUsize>,
     stop: StopFlag,
-    patient: bool,
+    is_blocking: bool,
 }
 
 impl Outlet {
-    /// A `patient` outlet waits for a slow reader, which is safe only when nothing is keyed.
+    /// With `is_blocking` it waits for a slow reader, which is safe only when nothing is keyed.
     pub(crate) fn new(
         mut writer: impl Write + Send + 'static,
         stop: StopFlag,
-        patient: bool,
+        is_blocking: bool,
     ) -> Self {
         let (chunks, queue) = mpsc::channel::<Vec<u8>>();
         let (fail, failure) = mpsc::channel();
@@ -48,7 +48,7 @@ impl Outlet {
             failure,
             backlog,
             stop,
-            patient,
+            is_blocking,
         }
     }
 
@@ -57,8 +57,8 @@ impl Outlet {
         self.backlog.fetch_add(chunk.len(), Ordering::Relaxed);
         // The queue closes only on a failure, which is reported below.
         let _ = self.chunks.send(chunk);
-        self.wait_for(if self.patient {
-            PATIENT_BYTES
+        self.wait_for(if self.is_blocking {
+            MAX_BACKLOG_BYTES
         } else {
             usize::MAX
         })
@@ -66,7 +66,7 @@ impl Outlet {
 
     /// Whether more than `bytes` are waiting for a reader that should be keeping up.
     pub(super) fn is_behind_by(&self, bytes: usize) -> bool {
-        !self.patient && self.backlog.load(Ordering::Relaxed) > bytes
+        !self.is_blocking && self.backlog.load(Ordering::Relaxed) > bytes
     }
 
     /// Waits until all is written. After a request to stop, waits only briefly.

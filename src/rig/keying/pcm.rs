@@ -15,7 +15,7 @@ pub(crate) struct PcmOutput {
     outlet: Outlet,
     /// The audio of each burst, made before anything is keyed.
     sounds: Vec<Vec<i16>>,
-    /// Which sound is next, and its first sample.
+    /// The index of the next burst's audio, and the stream's sample at which it starts.
     cued: (usize, i64),
     next_sample: Option<i64>,
     timing: Timing,

@@ -11,7 +11,7 @@ use crate::rig::frequency::Frequency;
 
 /// Many rigs tune in steps of 10 Hz.
 const DIAL_TOLERANCE_HZ: f64 = 10.0;
-/// For this long Hamlib answers with what it was last told, whatever the rig made of that.
+/// For this long after a setting, Hamlib answers from its cache and not from the rig.
 const CACHE_LIFE: Duration = Duration::from_millis(600);
 const PTT_REMEDY: &str = "check that the rig is on, and rigctld's PTT type (-P)";
 
@@ -37,7 +37,7 @@ impl RigMode {
 /// How Hamlib can switch the rig to transmit.
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Ptt {
-    /// It cannot: VOX or break-in must.
+    /// It cannot, so the rig must key itself by VOX or break-in.
     None,
     Plain,
     /// By a command that also chooses between the microphone and the data input, as in Kenwood's rigs.
@@ -60,7 +60,7 @@ pub(crate) struct TunedRig {
     pub(crate) remarks: Vec<&'static str>,
 }
 
-/// Whether a rig that was asked for one dial may show the other.
+/// Whether the two dials agree to within a rig's tuning step.
 pub(crate) fn is_near(shown: Frequency, wanted: Frequency) -> bool {
     (shown.hz() - wanted.hz()).abs() <= DIAL_TOLERANCE_HZ
 }
@@ -76,7 +76,7 @@ impl Rig {
         const CHECK: &str = "\\chk_vfo";
         let mut link = Link::open(address)?;
         let reply = link.ask(CHECK)?;
-        // Older servers label the answer, and some imitations do not know the question.
+        // Older servers put a label before the answer, and some other servers lack this command.
         if !(reply == "0" || reply == "CHKVFO 0" || reply.starts_with("RPRT")) {
             return Err(refused(
                 CHECK,
@@ -93,7 +93,7 @@ impl Rig {
         Ok(Self { link, ptt })
     }
 
-    /// Drops PTT. That outlives a lost connection, so it tries again, on a new one if need be.
+    /// Drops PTT. A lost connection would leave PTT on, so a failure is tried again on a new one.
     pub(crate) fn release(&mut self) -> Result<(), KeyError> {
         if self.ptt == Ptt::None {
             return Ok(());

@@ -15,7 +15,7 @@ const MAX_REPLY_LINES: usize = 1000;
 pub(super) struct Link {
     address: String,
     stream: BufReader<TcpStream>,
-    /// A reply failed to arrive. It may yet, and be taken for the answer to the next command.
+    /// A reply has not arrived. If it came late it would pass for the next, so we must reconnect.
     out_of_step: bool,
 }
 

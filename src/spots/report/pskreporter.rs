@@ -29,11 +29,11 @@ const MAX_FOUR_BYTE_DIAL_HZ: f64 = 4.2e9;
 
 pub(super) struct PskReporter {
     address: String,
-    /// Kept for the run, as the server knows us by our source port.
+    /// Kept for the whole run, since the server identifies a client by its source port.
     socket: Option<(UdpSocket, SocketAddr)>,
     receiver: Vec<Field>,
     /// Every spot goes within a second or two, with the templates.
-    is_eager: bool,
+    sends_at_once: bool,
     frequency_bytes: u16,
     domain: u32,
     pending: Vec<Vec<Field>>,
@@ -72,7 +72,7 @@ impl PskReporter {
             address: address.to_owned(),
             socket: None,
             receiver,
-            is_eager: false,
+            sends_at_once: false,
             frequency_bytes: 4 + u16::from(
                 station
                     .dial
@@ -90,8 +90,11 @@ impl PskReporter {
 
     /// Sends every spot at once. A collector counts frames, so no repeat may be left out.
     pub(super) fn for_a_collector(self) -> Self {
-        let is_eager = true;
-        Self { is_eager, ..self }
+        let sends_at_once = true;
+        Self {
+            sends_at_once,
+            ..self
+        }
     }
 
     fn record(&self, report: &Report) -> Vec<Field> {
@@ -121,7 +124,7 @@ impl PskReporter {
 
     /// Sends the first `count` pending spots. UDP has no receipt, so there is no second try.
     fn send(&mut self, count: usize, now: Now) -> Result<(), String> {
-        let with_templates = self.is_eager
+        let with_templates = self.sends_at_once
             || self.datagrams_sent < FIRST_TEMPLATES
             || now.steady_s >= self.templates_due_s;
         let bytes = self.datagram(count, now, with_templates);
@@ -169,12 +172,12 @@ impl Service for PskReporter {
 
     fn submit(&mut self, report: &Report, now: Now) -> Result<(), String> {
         let age_s = |accepted_s: f64| report.utc_s - accepted_s;
-        // Spots come only roughly in order, so a call is remembered for longer than it must be.
+        // Spots arrive only roughly in order of time, so entries are kept a little past the hour.
         self.accepted_s
             .retain(|_, &mut time_s| age_s(time_s) < REPEAT_S + INTERVAL_S);
         let key = (report.call.clone(), report.mode, report.locator.clone());
         let last_s = self.accepted_s.get(&key);
-        if !self.is_eager && last_s.is_some_and(|&time_s| age_s(time_s).abs() < REPEAT_S) {
+        if !self.sends_at_once && last_s.is_some_and(|&time_s| age_s(time_s).abs() < REPEAT_S) {
             return Ok(());
         }
         self.accepted_s.insert(key, report.utc_s);
@@ -187,7 +190,7 @@ impl Service for PskReporter {
     }
 
     fn flush(&mut self, now: Now, last: bool) -> Result<(), String> {
-        if self.pending.is_empty() || (now.steady_s < self.due_s && !last && !self.is_eager) {
+        if self.pending.is_empty() || (now.steady_s < self.due_s && !last && !self.sends_at_once) {
             return Ok(());
         }
         self.send(self.pending.len(), now)

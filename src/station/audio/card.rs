@@ -71,7 +71,7 @@ fn find(name: &str, is_input: bool) -> Result<Device, AudioError> {
     })
 }
 
-/// A dropout is no reason to close the device. A change to another one is.
+/// Which errors close the device: a switch to another device does, and a dropout does not.
 ///
 /// A driver's own error may pass: ALSA's PulseAudio plugin gives EIO until its server first reports
 /// a latency. If it lasts, the samples stop, which both directions notice within seconds.

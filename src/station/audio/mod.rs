@@ -12,7 +12,7 @@ use std::time::Duration;
 use crate::io::recording::Layout;
 use program::System;
 
-/// A device that is silent for this long has gone.
+/// A device that gives no samples for this long is taken to be unplugged.
 const STALL: Duration = Duration::from_secs(4);
 /// Chunks that may wait for the reader, which takes them as they come.
 const QUEUE_CHUNKS: usize = 2000;

@@ -45,7 +45,7 @@ fn output_of(program: &str, arguments: &[&str]) -> String {
 }
 
 /// The start of what a program said on standard error, as one line. It reads to the end.
-fn complaint(errors: Option<impl Read>) -> String {
+fn read_stderr(errors: Option<impl Read>) -> String {
     let mut bytes = Vec::new();
     if let Some(mut errors) = errors {
         let _ = errors
@@ -162,7 +162,7 @@ impl System {
         let mut running = self.start(name, true, RECORDING_RATE_HZ, channels)?;
         let samples = running.0.stdout.take();
         let errors = running.0.stderr.take();
-        let said = thread::spawn(|| complaint(errors));
+        let said = thread::spawn(|| read_stderr(errors));
         let failures = chunks.clone();
         thread::spawn(move || {
             let mut samples = samples?;
@@ -188,7 +188,7 @@ impl System {
         let mut running = self.start(name, false, crate::dsp::AUDIO_RATE_HZ as u32, 1)?;
         let samples = running.0.stdin.take();
         let errors = running.0.stderr.take();
-        let said = thread::spawn(|| complaint(errors));
+        let said = thread::spawn(|| read_stderr(errors));
         thread::sleep(OPENING);
         match samples.filter(|_| matches!(running.0.try_wait(), Ok(None))) {
             Some(samples) => Ok(Playback {

@@ -1,4 +1,4 @@
-//! The operator's say over the transmitter. None of it waits for a disk, a rig or a sound card.
+//! Stop, Resume and Tune. None of them waits for a disk, a rig or a sound card.
 
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
@@ -16,17 +16,17 @@ struct State {
     /// Frames may be sent.
     is_enabled: bool,
     tune_s: Option<f64>,
-    /// Of the transmission in progress.
+    /// Stops the transmission in progress.
     running: Option<StopFlag>,
-    /// The dial that the rig must keep meanwhile.
+    /// The dial that the rig must stay on during that transmission.
     held: Option<Frequency>,
-    /// Stop came while nothing of ours was running, and PTT may be on all the same.
+    /// Stop was pressed while we were not transmitting. PTT is dropped anyway, in case it is on.
     wants_release: bool,
 }
 
-/// Why an order is not taken.
+/// Why Resume or Tune is refused.
 #[derive(Debug, PartialEq, thiserror::Error)]
-pub(in crate::station) enum Refusal {
+pub(in crate::station) enum ControlError {
     #[error("this station does not transmit: its file has no [transmit] table")]
     NoBeacon,
     #[error("the station is transmitting: stop it first")]
@@ -69,17 +69,17 @@ impl Control {
         state.running.iter().for_each(|stop| stop.request(REQUEST));
     }
 
-    pub(in crate::station) fn resume(&self) -> Result<(), Refusal> {
+    pub(in crate::station) fn resume(&self) -> Result<(), ControlError> {
         lock(&self.state).is_enabled = self.has_beacon;
-        self.has_beacon.then_some(()).ok_or(Refusal::NoBeacon)
+        self.has_beacon.then_some(()).ok_or(ControlError::NoBeacon)
     }
 
-    pub(in crate::station) fn tune(&self, length_s: f64) -> Result<(), Refusal> {
+    pub(in crate::station) fn tune(&self, length_s: f64) -> Result<(), ControlError> {
         let mut state = lock(&self.state);
         if !self.has_beacon {
-            return Err(Refusal::NoBeacon);
+            return Err(ControlError::NoBeacon);
         } else if state.running.is_some() {
-            return Err(Refusal::Busy);
+            return Err(ControlError::Busy);
         }
         state.tune_s = Some(length_s);
         Ok(())
@@ -100,13 +100,14 @@ impl Control {
     }
 
     /// Sleeps, unless the station closes. Returns whether it is still open.
-    pub(in crate::station) fn rest(&self, time: Duration) -> bool {
+    pub(in crate::station) fn sleep(&self, time: Duration) -> bool {
         let waited =
             (self.closing).wait_timeout_while(lock(&self.state), time, |state| !state.is_closed);
         !waited.unwrap_or_else(PoisonError::into_inner).0.is_closed
     }
 
-    /// Under one lock with [`stop`](Self::stop), so that no stop falls between asking and starting.
+    /// Chooses the next task and marks it as running. It holds the same lock as
+    /// [`stop`](Self::stop), so a Stop cannot be lost between the choice and the start.
     pub(super) fn begin(&self, is_frame_due: bool) -> Option<(Task, StopFlag)> {
         let mut state = lock(&self.state);
         if std::mem::take(&mut state.wants_release) {

@@ -31,14 +31,14 @@ pub(super) fn run(shared: &Arc<Shared>) {
         return;
     };
     let mut radio = Radio::new(shared, beacon);
-    board.check(Topic::Beacon, radio.begin());
+    board.warn_or_clear(Topic::Beacon, radio.begin());
     let mut clock = SystemClock::new(StopFlag::default());
     let mut scheduler = Scheduler::new(beacon.share, rand::random());
     let mut frames_sent = 0;
     let mut retry_at_s = 0.0;
     // The next frame's start. It is kept once chosen, or a slot would recede as it came near.
     let mut planned_s = None;
-    while control.rest(TICK) {
+    while control.sleep(TICK) {
         let turn = &beacon.turns[frames_sent % beacon.turns.len()];
         let setup_s = if turn.burst.is_wspr() { SETUP_S } else { 0.0 };
         let now_s = clock.now_s();
@@ -113,7 +113,7 @@ fn transmit(
             shared.control.stop();
             board.warn(Topic::Beacon, cause);
             while radio.release().is_err() {
-                shared.control.rest(Duration::from_secs(1)).then_some(())?;
+                shared.control.sleep(Duration::from_secs(1)).then_some(())?;
             }
             board.warn(
                 Topic::Beacon,

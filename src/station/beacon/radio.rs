@@ -23,17 +23,17 @@ pub(super) enum RadioError {
     Mode(#[from] ModeError),
 }
 
-/// What outlasts a [`Transmitter`].
+/// The rig and the serial line that can switch PTT. They outlive each burst's [`Transmitter`].
 #[derive(Default)]
-struct Keys {
+struct PttSwitches {
     rig: Option<TunedRig>,
     is_by_rig: bool,
     /// Kept open, since opening a port raises its lines.
     line: Option<Box<dyn Switch>>,
 }
 
-/// The rig confirms, whatever does the switching.
-impl Switch for Rc<RefCell<Keys>> {
+/// The rig confirms its dial even when a serial line or VOX switches PTT.
+impl Switch for Rc<RefCell<PttSwitches>> {
     fn confirm(&mut self) -> Result<(), KeyError> {
         self.borrow_mut()
             .rig
@@ -42,10 +42,10 @@ impl Switch for Rc<RefCell<Keys>> {
     }
 
     fn set(&mut self, on: bool) -> Result<(), KeyError> {
-        let keys = &mut *self.borrow_mut();
-        match (&mut keys.line, &mut keys.rig) {
+        let switches = &mut *self.borrow_mut();
+        match (&mut switches.line, &mut switches.rig) {
             (Some(line), _) => line.set(on),
-            (None, Some(rig)) if keys.is_by_rig => rig.set(on),
+            (None, Some(rig)) if switches.is_by_rig => rig.set(on),
             _ => Ok(()),
         }
     }
@@ -54,25 +54,25 @@ impl Switch for Rc<RefCell<Keys>> {
 pub(super) struct Radio<'a> {
     shared: &'a Shared,
     beacon: &'a Beacon,
-    keys: Rc<RefCell<Keys>>,
+    switches: Rc<RefCell<PttSwitches>>,
 }
 
 impl<'a> Radio<'a> {
     pub(super) fn new(shared: &'a Shared, beacon: &'a Beacon) -> Self {
-        let keys = Keys {
+        let switches = PttSwitches {
             is_by_rig: beacon.ptt == Ptt::Rig,
-            ..Keys::default()
+            ..PttSwitches::default()
         };
         Self {
             shared,
             beacon,
-            keys: Rc::new(RefCell::new(keys)),
+            switches: Rc::new(RefCell::new(switches)),
         }
     }
 
     /// Puts the rig on the station's dial. After this, a rig that is elsewhere was put there by hand.
     pub(super) fn begin(&mut self) -> Result<(), RadioError> {
-        // A run that was killed may have left it on.
+        // A run that was killed may have left PTT on.
         let released = self.release();
         if let Some(address) = &self.shared.config.rigctld {
             let rig = self.tune(Rig::connect(address)?, self.beacon.home)?;
@@ -82,9 +82,9 @@ impl<'a> Radio<'a> {
     }
 
     fn open_line(&self) -> Result<(), KeyError> {
-        let mut keys = self.keys.borrow_mut();
-        if let (Ptt::Line(line, port), None) = (&self.beacon.ptt, &keys.line) {
-            keys.line = Some(keying::open_serial(port, *line)?);
+        let mut switches = self.switches.borrow_mut();
+        if let (Ptt::Line(line, port), None) = (&self.beacon.ptt, &switches.line) {
+            switches.line = Some(keying::open_serial(port, *line)?);
         }
         Ok(())
     }
@@ -106,17 +106,17 @@ impl<'a> Radio<'a> {
         if let Some(address) = &self.shared.config.rigctld {
             let mut rig = Rig::connect(address)?;
             rig.check_unmoved(home, dial)?;
-            self.keys.borrow_mut().rig = Some(self.tune(rig, dial)?);
+            self.switches.borrow_mut().rig = Some(self.tune(rig, dial)?);
         }
         self.shared.control.hold(Some(dial));
         let outcome = self.play(turn, burst, stop);
         self.shared.control.hold(None);
-        let mut keys = self.keys.borrow_mut();
-        let rig = keys.rig.take().map(TunedRig::into_rig);
+        let mut switches = self.switches.borrow_mut();
+        let rig = switches.rig.take().map(TunedRig::into_rig);
         match &outcome {
             // A rig that may be transmitting is not retuned.
             Err(RadioError::Key(KeyError::NotReleased(_))) => return outcome,
-            Err(RadioError::Key(KeyError::Line { .. })) => keys.line = None,
+            Err(RadioError::Key(KeyError::Line { .. })) => switches.line = None,
             _ => {}
         }
         if let Some(mut rig) = rig.filter(|_| dial != home)
@@ -128,7 +128,7 @@ impl<'a> Radio<'a> {
     }
 
     fn play(&self, turn: &Turn, burst: &Burst, stop: &StopFlag) -> Result<f64, RadioError> {
-        // Opened for each burst, so that a card's clock cannot creep away from PTT.
+        // Opened for each burst, so that an error in the card's sample rate cannot add up against PTT.
         let Playback { samples, device } = audio::play(&self.beacon.output)?;
         let bursts = std::slice::from_ref(burst);
         let outlet = Outlet::new(samples, stop.clone(), false);
@@ -136,7 +136,7 @@ impl<'a> Radio<'a> {
         let mut transmitter = Transmitter::new(
             Box::new(SystemClock::new(stop.clone())),
             Box::new(output),
-            Some(Box::new(Rc::clone(&self.keys))),
+            Some(Box::new(Rc::clone(&self.switches))),
         );
         let outcome = transmitter.send_once(burst);
         // With VOX, only closing the audio device ends the transmission.
@@ -156,7 +156,7 @@ impl<'a> Radio<'a> {
         if let (Ptt::Rig, Some(address)) = (&self.beacon.ptt, &self.shared.config.rigctld) {
             Rig::connect(address)?.release()?;
         }
-        (self.keys.borrow_mut().line).take_if(|line| line.set(false).is_err());
+        (self.switches.borrow_mut().line).take_if(|line| line.set(false).is_err());
         Ok(self.open_line()?)
     }
 }

@@ -12,7 +12,7 @@ use crate::spots::report::ipfix::{
     ENTERPRISE, ENTERPRISE_BIT, Element, RECEIVER_TEMPLATE_SET, SENDER_TEMPLATE_SET,
     VARIABLE_LENGTH, VERSION,
 };
-use crate::station::store::{Entry, Reporter, as_stored};
+use crate::station::store::{Entry, ReceivingStation, as_stored};
 
 /// Real clients use two to four templates, of up to a dozen fields.
 const MAX_TEMPLATES: usize = 16;
@@ -34,10 +34,10 @@ type Source = (IpAddr, u32, u16);
 struct Exporter {
     templates: BTreeMap<u16, Template>,
     #[serde(skip)]
-    reporter: Option<Arc<Reporter>>,
+    reporter: Option<Arc<ReceivingStation>>,
     #[serde(skip)]
     is_saved: bool,
-    /// Whether it has given a report, and when it was last heard. The least goes first.
+    /// Whether it has given a report, and when it was last heard. The lowest is evicted first.
     #[serde(skip)]
     rank: (bool, u64),
 }
@@ -76,7 +76,7 @@ fn word(bytes: &mut &[u8]) -> Option<u16> {
 }
 
 impl Parser {
-    /// Takes back what [`Message::to_save`] gave.
+    /// Restores templates that were saved from [`Message::to_save`].
     pub(super) fn restore(&mut self, source: &str, templates: &str) {
         if let (Ok(source), Ok(mut exporter)) = (
             serde_json::from_str(source),
@@ -164,7 +164,7 @@ impl Exporter {
             let id = word(&mut sets)?;
             let length = word(&mut sets)?;
             let mut body = take(&mut sets, usize::from(length).checked_sub(4)?)?;
-            // What is left once it is all zeros is padding.
+            // A remainder that is all zeros is padding.
             let padding = body.iter().rev().take_while(|&&byte| byte == 0).count();
             while body.len() > padding {
                 if [SENDER_TEMPLATE_SET, RECEIVER_TEMPLATE_SET].contains(&id) {
@@ -251,8 +251,8 @@ impl<'a> Record<'a> {
         Some(as_stored(&self.text(element, MAX_NAME_BYTES))).filter(|name| !name.is_empty())
     }
 
-    fn reporter(&self) -> Option<Reporter> {
-        Some(Reporter {
+    fn reporter(&self) -> Option<ReceivingStation> {
+        Some(ReceivingStation {
             call: self.name(Element::ReceiverCallsign)?,
             locator: self.text(Element::ReceiverLocator, MAX_NAME_BYTES),
             software: self.text(Element::DecoderSoftware, MAX_TEXT_BYTES),
@@ -261,7 +261,7 @@ impl<'a> Record<'a> {
     }
 
     /// Only an automatic decode counts, and not one from a log or a test.
-    fn entry(&self, reporter: &Arc<Reporter>, export_s: i64, now_s: i64) -> Option<Entry> {
+    fn entry(&self, reporter: &Arc<ReceivingStation>, export_s: i64, now_s: i64) -> Option<Entry> {
         let number = |element| self.field(element).and_then(number);
         let time_s = number(Element::FlowStartSeconds).map_or(export_s, |time_s| time_s as i64);
         let is_decode =
@@ -361,7 +361,7 @@ mod tests {
         let mut parser = Parser::default();
         crate::mangle::check(&[&seed], 20_000, |bytes| {
             let mut bytes = bytes.to_vec();
-            // With its length put right, the alteration reaches the sets.
+            // The header's length is corrected, or the parser would stop before the altered sets.
             let length = (bytes.len() as u16).to_be_bytes();
             bytes
                 .iter_mut()

@@ -16,9 +16,9 @@ pub(super) const MAX_EXPORTERS: usize = 4096;
 const MAX_CONNECTIONS: usize = 64;
 /// Clients send every five minutes, if they have heard anything.
 const IDLE: Duration = Duration::from_secs(3600);
-/// The system may allow less.
+/// The receive buffer to ask for. The system may give less.
 const SOCKET_BUFFER_BYTES: usize = 8 << 20;
-/// After an error that would come again at once, such as a lack of file descriptors.
+/// The wait after an error that would recur at once, such as a lack of file descriptors.
 const PAUSE: Duration = Duration::from_millis(100);
 
 pub(super) struct Sockets {
@@ -41,7 +41,7 @@ impl Sockets {
             let tcp = TcpListener::bind(address)?;
             Ok(Self { udp, tcp, address })
         };
-        // Where any port will do, the one that UDP is given may be taken for TCP.
+        // With port 0, the port that UDP gets may be in use for TCP, so this tries twice.
         bind()
             .or_else(|_: io::Error| bind())
             .map_err(|cause| ServiceError::Bind {
@@ -51,7 +51,7 @@ impl Sockets {
             })
     }
 
-    /// Returns the address that it took.
+    /// Starts the collector's threads, and returns the address that they listen on.
     pub(super) fn serve(self, shared: &Arc<Shared>) -> SocketAddr {
         let Self { udp, tcp, address } = self;
         let mut parser = Parser::default();

@@ -18,7 +18,7 @@ const VERSION: i32 = 1;
 const APPLICATION_ID: i32 = 0x4242_4373;
 /// Well over a minute of the busiest collector.
 const QUEUE_JOBS: usize = 50_000;
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum StoreError {
@@ -35,7 +35,7 @@ pub(crate) enum StoreError {
 
 /// Who heard a spot.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub(super) struct Reporter {
+pub(super) struct ReceivingStation {
     pub(super) call: String,
     pub(super) locator: String,
     pub(super) software: String,
@@ -54,7 +54,7 @@ pub(super) struct Entry {
     pub(super) sender_locator: String,
     pub(super) power_dbm: Option<u8>,
     pub(super) is_replay: bool,
-    pub(super) reporter: Arc<Reporter>,
+    pub(super) reporter: Arc<ReceivingStation>,
 }
 
 /// In capitals, if it looks like a call or a mode. Anything else is kept as it came.
@@ -73,7 +73,7 @@ enum Job {
     Sent(i64, String, i64),
     /// A source, and its templates.
     Exporter(String, String),
-    /// Is dropped once all before it has been tried.
+    /// Dropped, which wakes its receiver, once every earlier job has been tried.
     Receipt(#[expect(dead_code, reason = "its end is the message")] mpsc::Sender<()>),
 }
 
@@ -89,7 +89,7 @@ impl Store {
             path: path.to_owned(),
             cause,
         };
-        // SQLite gives names such as `:memory:` a meaning.
+        // With `./` in front, SQLite takes a name such as `:memory:` for an ordinary file.
         let file = Path::new(".").join(path);
         let database = Connection::open(&file).map_err(unusable)?;
         let number = |sql| {
@@ -139,7 +139,7 @@ impl Store {
     pub(super) fn flush(&self) {
         let (receipt, dropped) = mpsc::channel();
         if self.jobs.try_send(Job::Receipt(receipt)).is_ok() {
-            let _ = dropped.recv_timeout(PATIENCE);
+            let _ = dropped.recv_timeout(TIMEOUT);
         }
     }
 

@@ -8,15 +8,16 @@ use std::hash::{BuildHasher, RandomState};
 
 use crate::rig::bands;
 
-/// Receivers date a frame by its start or by its slot, and their clocks differ. FT8's slots are 15 s apart.
+/// Reports this close in time are of one transmission. Receivers date a frame by its start or its
+/// slot, and their clocks differ, but FT8's slots are only 15 s apart.
 const SAME_S: i64 = 7;
-/// A record is kept for a day and a band, so that a receiver that is put right starts anew.
+/// A receiver's record of agreement is for one day and one band, so it starts anew once corrected.
 const RECORD_S: i64 = 86_400;
 /// The winner needs this many times the loser's weight.
 const WINNING_RATIO: f32 = 1.5;
 /// A band with this weight has two good witnesses or more: some beacons send on several at once.
 const SAFE_WEIGHT: f32 = 1.5;
-/// By the third, the records no longer change.
+/// Weights and verdicts depend on each other, so they are iterated. They settle by the third round.
 const ROUNDS: usize = 3;
 
 pub(super) struct Ballot<'a> {
@@ -31,10 +32,10 @@ pub(super) struct Ballot<'a> {
 
 struct Vote {
     id: i64,
-    /// Any frequency outside the bands counts as one more.
+    /// `None` for any frequency outside the bands. Those vote together, as one band.
     band: Option<&'static str>,
     record: usize,
-    /// A receiver that repeats itself gains nothing.
+    /// The receiver has already reported this transmission, so this vote has no weight.
     is_repeat: bool,
     is_marked: bool,
 }
@@ -69,7 +70,7 @@ impl Poll {
             .entry(self.hasher.hash_one(whose))
             .or_insert(next);
         let votes = self.transmissions.entry(key).or_default();
-        // Only a flood has more, and looking through those would be slow.
+        // The limit keeps this fast if one transmission is flooded with reports.
         let is_repeat = votes.iter().take(2000).any(|vote| vote.record == record);
         votes.push(Vote {
             id: ballot.id,
@@ -87,7 +88,7 @@ impl Poll {
         let mut changes = Vec::new();
         let mut weights = Vec::new();
         for round in 1..=ROUNDS {
-            // Agreements and verdicts, from one of each kind that an unknown receiver is given.
+            // (agreements, verdicts) for each record. Starting at (1, 2) gives a new receiver 0.5.
             let mut records = vec![(1.0, 2.0); shares.len()];
             for votes in self
                 .transmissions
@@ -102,7 +103,7 @@ impl Poll {
                     let own = weights.iter().find(|band| band.0 == vote.band);
                     let (_, weight, witnesses) = own.copied().unwrap_or_default();
                     let is_wrong = is_outvoted(weight);
-                    // A tie, or a lone voice, says nothing of a receiver.
+                    // A tie, or a band with a single receiver that is not outvoted, leaves the record alone.
                     let agrees = witnesses > 1 && best < WINNING_RATIO * weight;
                     if (agrees || best >= WINNING_RATIO * weight) && !vote.is_repeat {
                         records[vote.record].0 += f32::from(agrees);

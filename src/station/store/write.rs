@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use rusqlite::{Connection, params};
 
 use super::vote::{Ballot, Poll};
-use super::{Entry, Job, Reporter};
+use super::{Entry, Job, ReceivingStation};
 use crate::station::board::{Board, Topic};
 use crate::station::collect::MAX_EXPORTERS;
 
@@ -15,7 +15,7 @@ const MAX_BATCH: usize = 20_000;
 /// The least time between transactions that are not full, each of which waits for the disk.
 const PACE: Duration = Duration::from_millis(200);
 const RETRY: Duration = Duration::from_secs(2);
-/// The newest reports that have a vote. The poll grows to twice this, and is then cut back.
+/// How many of the newest reports take part in the vote on bands. At twice this they are reloaded.
 const POLLED: usize = 100_000;
 
 pub(in crate::station) struct Writer {
@@ -68,7 +68,7 @@ impl Writer {
     }
 
     fn commit(&mut self, batch: &[Job]) -> rusqlite::Result<()> {
-        // After a failure the poll holds spots that the file does not, so it is taken out meanwhile.
+        // If this fails, the poll would hold spots that the file lacks. It is put back only on success.
         let poll = self.poll.take().filter(|poll| poll.len() < 2 * POLLED);
         let database = self
             .database
@@ -127,7 +127,7 @@ fn read_poll(database: &Connection) -> rusqlite::Result<Poll> {
     Ok(poll)
 }
 
-fn receiver_id(database: &Connection, reporter: &Reporter) -> rusqlite::Result<i64> {
+fn receiver_id(database: &Connection, reporter: &ReceivingStation) -> rusqlite::Result<i64> {
     let fields = [
         &reporter.call,
         &reporter.locator,

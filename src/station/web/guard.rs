@@ -1,7 +1,7 @@
-//! Who may look, and who may act.
+//! Which requests may read the page, and which may control the station.
 //!
-//! Any site can make a browser send us a request. Its `Origin` gives it away, and its `Host` does
-//! if it has pointed its own name at our address.
+//! Any site can make a browser send us a request. The `Origin` header reveals a cross-site request,
+//! and `Host` reveals DNS rebinding, in which a site points its own name at our address.
 
 use std::net::IpAddr;
 
@@ -20,7 +20,7 @@ pub(super) struct Guard {
 
 impl Guard {
     pub(super) fn new(page: &Page) -> Self {
-        // Another name on loopback means a proxy, and so other computers.
+        // Extra host names on loopback imply a proxy, through which other computers can connect.
         let is_private = page.bind.is_loopback() && page.hosts.is_empty();
         let random = || (!is_private).then(|| format!("{:032x}", rand::random::<u128>()));
         Self {
@@ -33,7 +33,7 @@ impl Guard {
         self.token.as_deref()
     }
 
-    /// Returns whether the request may change anything. It came to our address `local`.
+    /// Returns whether the request may change anything. `local` is the address that it arrived on.
     pub(super) fn admit(&self, head: &Parts, local: IpAddr) -> Result<bool, Failure> {
         let refuse = |cause: &str| Err(Failure(StatusCode::FORBIDDEN, cause.into()));
         let values = |name| {
@@ -65,7 +65,7 @@ impl Guard {
         if !values("origin").all(is_this_page) || !values("sec-fetch-site").all(is_fetched_here) {
             return refuse("requests from other sites are refused");
         }
-        // Hashes compare in constant time.
+        // BLAKE3 hashes compare in constant time, so timing reveals nothing of the token.
         let hash = |text: &str| blake3::hash(text.as_bytes());
         let given = values("authorization").find_map(|value| value.strip_prefix("Bearer "));
         Ok(self

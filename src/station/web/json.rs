@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::station::board::Tally;
+use crate::station::board::CollectorCounts;
 use crate::station::waterfall::View;
 
 /// Longitude and latitude, in degrees.
@@ -31,7 +31,7 @@ pub(super) struct Status<'a> {
     pub(super) dial_hz: Option<f64>,
     pub(super) level: Option<InputLevel>,
     pub(super) beacon: Option<BeaconStatus>,
-    pub(super) collected: Option<Tally>,
+    pub(super) collected: Option<CollectorCounts>,
     pub(super) warnings: Vec<String>,
     pub(super) waterfall: View,
     pub(super) bands: Vec<&'static str>,

@@ -27,7 +27,7 @@ use reply::{Failure, Reply, Request, Response};
 const MAX_CONNECTIONS: usize = 200;
 const MAX_HEAD_BYTES: usize = 32 << 10;
 /// For the head of a request, and for each piece of a body in either direction.
-const PATIENCE: Duration = Duration::from_secs(15);
+const TIMEOUT: Duration = Duration::from_secs(15);
 
 pub(super) struct Server {
     runtime: Runtime,
@@ -97,7 +97,7 @@ async fn accept(listener: tokio::net::TcpListener, site: Arc<Site>) {
             let mut builder = http1::Builder::new();
             builder
                 .timer(TokioTimer::new())
-                .header_read_timeout(PATIENCE)
+                .header_read_timeout(TIMEOUT)
                 .max_buf_size(MAX_HEAD_BYTES);
             let _ = builder
                 .serve_connection(TokioIo::new(stream), service)

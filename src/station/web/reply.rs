@@ -1,4 +1,4 @@
-//! A request and its answer, as code that may block sees them.
+//! Blocking wrappers around an asynchronous request and its reply.
 
 use std::collections::HashMap;
 use std::io::{self, Write};
@@ -14,7 +14,7 @@ use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
-use super::PATIENCE;
+use super::TIMEOUT;
 use super::json::ErrorBody;
 
 pub(super) const JSON: &str = "application/json";
@@ -31,7 +31,7 @@ const HEADERS: [(&str, &str); 5] = [
     ("cache-control", "no-store"),
 ];
 
-pub(super) type Response = hyper::Response<Pieces>;
+pub(super) type Response = hyper::Response<StreamedBody>;
 
 /// A refusal, with one line for the user.
 #[derive(Debug)]
@@ -70,9 +70,9 @@ impl From<Failure> for Response {
 }
 
 /// A body that is sent as it is written, so that a large one takes no memory.
-pub(super) struct Pieces(mpsc::Receiver<io::Result<Bytes>>);
+pub(super) struct StreamedBody(mpsc::Receiver<io::Result<Bytes>>);
 
-impl Body for Pieces {
+impl Body for StreamedBody {
     type Data = Bytes;
     type Error = io::Error;
 
@@ -86,7 +86,7 @@ impl Body for Pieces {
 
 fn begin(kind: &'static str) -> (mpsc::Sender<io::Result<Bytes>>, Response) {
     let (sender, pieces) = mpsc::channel(4);
-    let mut response = Response::new(Pieces(pieces));
+    let mut response = Response::new(StreamedBody(pieces));
     for (name, value) in HEADERS.into_iter().chain([(CONTENT_TYPE.as_str(), kind)]) {
         response
             .headers_mut()
@@ -138,7 +138,7 @@ impl Request {
         let mut bytes = 0;
         while self.body.size_hint().lower().saturating_add(bytes) <= most_mb * 1_000_000 {
             let next = std::future::poll_fn(|context| Pin::new(&mut self.body).poll_frame(context));
-            let frame = Handle::current().block_on(async { timeout(PATIENCE, next).await });
+            let frame = Handle::current().block_on(async { timeout(TIMEOUT, next).await });
             let Some(frame) = frame.map_err(|_| Failure::bad("the upload has stalled"))? else {
                 return Ok(());
             };
@@ -151,7 +151,7 @@ impl Request {
     }
 }
 
-/// The head goes with the first piece, so that an early failure can still take its place.
+/// The headers are held until the first flush, so that an early failure can still replace them.
 pub(super) struct Reply {
     client: Option<oneshot::Sender<Response>>,
     head: Option<Response>,
@@ -169,7 +169,7 @@ impl Reply {
         }
     }
 
-    /// Comes before any writing, which ends with a flush. `download` is a file name of ours.
+    /// Call this before writing, and flush at the end. `download` is a file name, never from a user.
     pub(super) fn begin(&mut self, kind: &'static str, download: Option<&str>) {
         let (pieces, mut head) = begin(kind);
         if let Some(Ok(value)) =
@@ -198,7 +198,8 @@ impl Reply {
         self.send(JSON, &serde_json::to_vec(value).map_err(Failure::internal)?)
     }
 
-    /// Once the head has gone, this breaks the connection, so that half a list is not taken for all.
+    /// Sends the failure. If the headers have been sent it breaks the connection instead, so that
+    /// the client cannot take part of a list for all of it.
     pub(super) fn fail(mut self, failure: Failure) {
         match self.client.take() {
             Some(client) => drop(client.send(failure.into())),
@@ -208,7 +209,7 @@ impl Reply {
 
     fn pass(&self, piece: io::Result<Bytes>) -> io::Result<()> {
         let pieces = self.pieces.as_ref().ok_or(io::ErrorKind::NotConnected)?;
-        let sent = Handle::current().block_on(pieces.send_timeout(piece, PATIENCE));
+        let sent = Handle::current().block_on(pieces.send_timeout(piece, TIMEOUT));
         sent.map_err(|_| io::ErrorKind::BrokenPipe.into())
     }
 }

@@ -15,8 +15,8 @@ use crate::station::store::query::{Filter, Spot};
 use crate::station::{Shared, geo, now_s};
 
 /// The newest spots that one answer draws on. A CSV file has no limit.
-const MOST_SPOTS: u32 = 50_000;
-const MOST_PATHS: usize = 3000;
+const MAX_SPOTS: u32 = 50_000;
+const MAX_PATHS: usize = 3000;
 
 fn filter(request: &Request) -> Result<Filter, Failure> {
     let call = |key| request.text(key).map(as_stored);
@@ -35,14 +35,14 @@ fn filter(request: &Request) -> Result<Filter, Failure> {
     })
 }
 
-/// Gives `take` the spots that the request asks for, or the first `most` of them.
+/// Gives `take` the spots that the request asks for, or the first `limit` of them.
 fn each(
     shared: &Shared,
     request: &Request,
-    most: u32,
+    limit: u32,
     take: &mut dyn FnMut(Spot) -> io::Result<()>,
 ) -> Result<(), Failure> {
-    let mut left = request.number("limit")?.unwrap_or(most).min(most);
+    let mut left = request.number("limit")?.unwrap_or(limit).min(limit);
     let mut outcome = Ok(());
     let skipped = request.number("offset")?.unwrap_or(0);
     shared
@@ -52,7 +52,7 @@ fn each(
             spot.simulated = shared.config.is_demo;
             if left > 0 {
                 outcome = take(spot);
-                left = left - 1;
+                left -= 1;
             }
             outcome.is_ok() && left > 0
         })?;
@@ -63,7 +63,7 @@ pub(super) fn list(shared: &Shared, request: &Request, reply: &mut Reply) -> Res
     reply.begin(JSON, None);
     reply.write_all(b"[")?;
     let mut separator = "";
-    each(shared, request, MOST_SPOTS, &mut |spot| {
+    each(shared, request, MAX_SPOTS, &mut |spot| {
         reply.write_all(std::mem::replace(&mut separator, ",\n").as_bytes())?;
         Ok(serde_json::to_writer(&mut *reply, &spot)?)
     })?;
@@ -111,11 +111,11 @@ pub(super) fn paths(shared: &Shared, request: &Request) -> Result<Paths, Failure
     let mut seen = HashSet::new();
     let mut paths = Vec::new();
     let mut spots = 0;
-    each(shared, request, MOST_SPOTS, &mut |spot| {
+    each(shared, request, MAX_SPOTS, &mut |spot| {
         spots += 1;
         let ends = geo::position(&spot.sender_locator).zip(geo::position(&spot.receiver_locator));
         let key = (spot.sender_callsign, spot.receiver_callsign, spot.mode);
-        if let Some((from, to)) = ends.filter(|_| !spot.wrong_band && paths.len() < MOST_PATHS)
+        if let Some((from, to)) = ends.filter(|_| !spot.wrong_band && paths.len() < MAX_PATHS)
             && seen.insert(key.clone())
         {
             let (sender, receiver, mode) = key;
@@ -130,7 +130,7 @@ pub(super) fn paths(shared: &Shared, request: &Request) -> Result<Paths, Failure
         }
         Ok(())
     })?;
-    let cut_short = paths.len() == MOST_PATHS || spots == MOST_SPOTS;
+    let cut_short = paths.len() == MAX_PATHS || spots == MAX_SPOTS;
     Ok(Paths { cut_short, paths })
 }
 
@@ -159,7 +159,7 @@ pub(super) fn compare(shared: &Shared, request: &Request) -> Result<Comparison, 
         .as_ref()
         .ok_or_else(|| Failure::bad("name a sender"))?;
     let mut receivers: BTreeMap<String, BTreeMap<String, Tally>> = BTreeMap::new();
-    each(shared, request, MOST_SPOTS, &mut |spot| {
+    each(shared, request, MAX_SPOTS, &mut |spot| {
         if !spot.wrong_band && !spot.replay {
             let snr_db = spot.sure_snr_db();
             let tally = receivers

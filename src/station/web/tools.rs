@@ -60,7 +60,7 @@ fn run(
     Ok((fs::read_to_string(out)?, notes))
 }
 
-/// The last part of a name, which may give a time and a dial, with nothing that a path could use.
+/// A safe file name from the one given, which is kept because it may hold a time and a dial.
 fn file_name(given: &str) -> String {
     let last = given.rsplit(['/', '\\']).next().unwrap_or_default();
     let is_unsafe = |c: char| c.is_control() || (cfg!(windows) && "<>:\"|?*".contains(c));
@@ -74,7 +74,7 @@ fn file_name(given: &str) -> String {
     }
 }
 
-/// The spots are shown and no more: they are neither stored nor reported.
+/// Decodes an upload. Its spots are neither stored nor reported.
 pub(super) fn decode(shared: &Shared, request: &mut Request) -> Result<DecodedUpload, Failure> {
     let _turn = match shared.decoding.try_lock() {
         Err(TryLockError::WouldBlock) => {
