@@ -75,7 +75,11 @@ pub(super) fn run(shared: &Arc<Shared>) {
                 match transmit(shared, &mut radio, turn, &turn.burst, &stop, doing) {
                     Some(began_s) => {
                         let centre_hz = turn.placement.centre.hz() as i64;
-                        (shared.store).add_sent(began_s as i64, mode_name(turn.mode), centre_hz);
+                        (shared.store).add_sent(
+                            began_s.round() as i64,
+                            mode_name(turn.mode),
+                            centre_hz,
+                        );
                         scheduler.record_sent(&turn.burst, began_s - clock.epoch_s());
                         frames_sent += 1;
                     }
