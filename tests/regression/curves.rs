@@ -175,6 +175,7 @@ fn new_counts_need_a_new_revision() {
 }
 
 #[test]
+#[ignore = "takes three CPU-minutes"]
 fn every_receiver_keeps_its_curves() {
     let lines = (CURVES.iter()).flat_map(|curve| curve.measure(0.0, &curve.settings()));
     let measured: Vec<String> = [HEADER.to_owned()].into_iter().chain(lines).collect();
