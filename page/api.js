@@ -19,13 +19,15 @@
  *   sequenceNumber: number, frequency: number, mode: string, sNR: number | null, sNRUnreliable: boolean,
  *   flowStartSeconds: number, senderCallsign: string, senderLocator: string, receiverCallsign: string,
  *   receiverLocator: string, antennaInformation: string, distanceKm: number | null,
- *   bearingDeg: number | null, wrongBand: boolean, heardOnce: boolean, replay: boolean,
+ *   bearingDeg: number | null, wrongBand: boolean, heardOnce: boolean, replay: boolean, contested: boolean,
  * }} Spot
  * @typedef {{ sender: string, receiver: string, mode: string, from: Position, to: Position, heardOnce: boolean }} Path
  * @typedef {{ paths: Path[], cutShort: boolean }} Paths
  * @typedef {{ heard: number, medianDb: number | null, weakestDb: number | null }} Tally
  * @typedef {{ sent: Record<string, number>, receivers: { receiver: string, modes: Record<string, Tally> }[] }} Comparison
- * @typedef {{ start_s: number, mode: string, snr_db: number, freq_hz: number, message: string }} Decoded
+ * @typedef {{
+ *   start_s: number, mode: string, snr_db: number, freq_hz: number, message: string, contested?: boolean,
+ * }} Decoded
  * @typedef {{ spots: Decoded[], notes: string[] }} Upload
  * @typedef {{ error: string }} Failure
  */

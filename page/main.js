@@ -100,7 +100,8 @@ async function refreshSpots() {
 function showSender(sender, history, comparison, now) {
   const receiver = field("chosen", "receiver");
   offer(receiver, history.map((spot) => spot.receiverCallsign).sort());
-  const isSure = (/** @type {Spot} */ spot) => spot.sNR !== null && !spot.sNRUnreliable && !spot.wrongBand;
+  const isSure = (/** @type {Spot} */ spot) =>
+    spot.sNR !== null && !spot.sNRUnreliable && !spot.wrongBand && !spot.contested;
   const points = history.filter(
     (spot) => isSure(spot) && ["", spot.receiverCallsign].includes(receiver.value),
   );

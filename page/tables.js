@@ -38,7 +38,12 @@ function sender(spot) {
 
 /** @param {Spot} spot */
 function flags(spot) {
-  const all = [spot.wrongBand && "wrong band", spot.heardOnce && "heard once", spot.replay && "replay"];
+  const all = [
+    spot.contested && "contested",
+    spot.wrongBand && "wrong band",
+    spot.heardOnce && "heard once",
+    spot.replay && "replay",
+  ];
   return all.filter(Boolean).join(", ");
 }
 

@@ -9,7 +9,7 @@ const MOST_BYTES = 200e6;
 /** @param {import("./api.js").Decoded[]} spots */
 function showDecoded(spots) {
   fill("decoded", spots, [
-    ["Message", "", (spot) => spot.message],
+    ["Message", "", (spot) => `${spot.message}${spot.contested ? " (contested)" : ""}`],
     ["Mode", "", (spot) => spot.mode],
     ["SNR", "number", (spot) => spot.snr_db.toFixed(0)],
     ["Hz", "number", (spot) => spot.freq_hz.toFixed(1)],

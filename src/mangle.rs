@@ -31,7 +31,8 @@ const PIECES: [&str; 20] = [
 /// Gives `reads` seeded alterations of the `seeds`. It must not panic, and says whether it read one.
 /// Both answers must occur, or the alterations test too little.
 pub(crate) fn check(seeds: &[&[u8]], rounds: usize, mut reads: impl FnMut(&[u8]) -> bool) {
-    let (mut rng, mut read) = (ChaCha8Rng::seed_from_u64(1), 0);
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    let mut read = 0;
     for _ in 0..rounds {
         let mut bytes = seeds.choose(&mut rng).unwrap().to_vec();
         for _ in 0..rng.random_range(1..4) {

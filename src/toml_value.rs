@@ -70,7 +70,8 @@ impl<'a> Value<'a> {
             DeValue::String(text) => Ok(Plain::Text(text)),
             DeValue::Boolean(flag) => Ok(Plain::Flag(*flag)),
             DeValue::Integer(number) => {
-                let (digits, radix) = (number.as_str(), number.radix());
+                let digits = number.as_str();
+                let radix = number.radix();
                 (i64::from_str_radix(digits, radix).map(Plain::Signed))
                     .or(u64::from_str_radix(digits, radix).map(Plain::Unsigned))
                     .map_err(|_| too_large())

@@ -173,7 +173,8 @@ impl Jammer {
 
     /// It is on for `duty` of each period.
     pub fn pulsed(mut self, duty: f64, period_s: f64) -> Self {
-        (self.duty, self.period_s) = (Some(duty), Some(period_s));
+        self.duty = Some(duty);
+        self.period_s = Some(period_s);
         self
     }
 }

@@ -157,7 +157,8 @@ impl Scene {
         for jammer in &mut scene.jammers {
             jammer.bandwidth_hz = Some(jammer.bandwidth_hz(self)).filter(|&width| width > 0.0);
             jammer.bandwidth_ratio = None;
-            (jammer.duty, jammer.period_s) = (Some(jammer.duty()), Some(jammer.period_s()));
+            jammer.duty = Some(jammer.duty());
+            jammer.period_s = Some(jammer.period_s());
             jammer.count = jammer.count();
         }
         scene

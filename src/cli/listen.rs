@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::Context;
 
 use super::note;
-use super::receive::{Options, Printer, ReportOptions, explain, warn_cut_short};
+use super::receive::{Explanation, Options, Printer, ReportOptions, warn_cut_short};
 use crate::io::file::FileError;
 use crate::io::recording::{Recording, STANDARD_INPUT, Tuning};
 use crate::modes::{DecodeSettings, FRAME_S};
@@ -122,7 +122,12 @@ impl FrontEnd for Terminal {
 
     fn scanned(&mut self, found: &Found, end_s: f64) {
         warn_cut_short(INPUT_NAME, &found.cut_short, end_s);
-        explain(INPUT_NAME, &found.misses, self.tuning);
+        // A stream has no end, so each scan gets its own conclusion.
+        if !found.misses.is_empty() {
+            let mut explanation = Explanation::new(self.tuning);
+            explanation.list(INPUT_NAME, &found.misses);
+            explanation.conclude(INPUT_NAME, !found.spots.is_empty());
+        }
     }
 
     fn save(&mut self, spots: &[Reception], is_live: bool) -> Result<(), FileError> {

@@ -80,7 +80,9 @@ impl Walker {
                 let cut_short = false;
                 return Effort { probes, cut_short };
             };
-            (depth, bit, open_forks) = (next, !alive, still_open);
+            depth = next;
+            bit = !alive;
+            open_forks = still_open;
         }
         rewind(hash, &path[..depth]);
         let cut_short = true;

@@ -132,7 +132,8 @@ impl Design {
         (0..is_on.len()).filter(|&step| is_on[step]).collect()
     }
 
-    fn interval(&self, Mark { row, choice }: Mark) -> Interval {
+    /// The time and tone of a mark.
+    pub(crate) fn interval(&self, Mark { row, choice }: Mark) -> Interval {
         let first = self.lattice.first_step(row);
         let tones = self.lattice.tones;
         let (step, tone) = match self.code {

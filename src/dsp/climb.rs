@@ -44,7 +44,9 @@ fn summit(mut height: f32, strides: usize, objective: &dyn Fn(f64) -> f32) -> (f
     for _ in 0..strides {
         if above > height && above >= below {
             at += 1.0;
-            (below, height, above) = (height, above, objective(at + 1.0));
+            below = height;
+            height = above;
+            above = objective(at + 1.0);
         } else if below > height {
             at -= 1.0;
             (below, height, above) = (objective(at - 1.0), below, height);

@@ -24,6 +24,14 @@ impl FrameLength {
             Self::Long => 88,
         }
     }
+
+    /// How many of the last bits carry the locator and the power.
+    pub(crate) const fn ending_bits(self) -> usize {
+        match self {
+            Self::Short => 22,
+            Self::Long => 31,
+        }
+    }
 }
 
 /// The message bits of one frame, whether or not they mean anything.
@@ -48,6 +56,15 @@ impl Payload {
     /// Which frame carries these bits.
     pub const fn length(&self) -> FrameLength {
         self.length
+    }
+
+    /// How many of its first bits are also `other`'s. Frames of different lengths share none.
+    pub(crate) fn shared_bits(&self, other: Self) -> usize {
+        let pairs = self
+            .bits()
+            .zip(other.bits())
+            .filter(|_| self.length == other.length);
+        pairs.take_while(|(own, other)| own == other).count()
     }
 
     /// The bits in the order in which they are sent.

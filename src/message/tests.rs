@@ -209,3 +209,19 @@ fn arbitrary_bits_are_refused_or_spell_a_text_that_packs_to_them() {
         }
     }
 }
+
+#[test]
+fn the_locator_and_the_power_reach_as_far_as_the_ending_bits_and_no_further() {
+    for (length, texts) in [
+        (FrameLength::Short, ["K1ABC AA00 0", "K1ABC RR99 60"]),
+        (FrameLength::Long, ["K1ABC AA00AA 0", "K1ABC RR99 60"]),
+    ] {
+        let [one, other] =
+            texts.map(|text| Message::parse(text, length).unwrap().payload().value());
+        assert_eq!(
+            one.abs_diff(other).ilog2() as usize + 1,
+            length.ending_bits(),
+            "{length:?}"
+        );
+    }
+}

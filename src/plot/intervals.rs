@@ -254,7 +254,8 @@ impl Entry {
             return Ok(());
         }
         let width = figure.estimate_text_size(&self.note, &font(size))?.0 as i32;
-        let (room_left, room_right) = (left - first - GAP, last + 40 - right - GAP);
+        let room_left = left - first - GAP;
+        let room_right = last + 40 - right - GAP;
         let (align, x, room) = match width <= room_right || room_right >= room_left {
             true => (HPos::Left, right + GAP, room_right),
             false => (HPos::Right, left - GAP, room_left),

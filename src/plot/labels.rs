@@ -60,9 +60,11 @@ fn spread(wanted: &[i32], top: i32, bottom: i32) -> Vec<i32> {
     // rule share their mean.
     let mut runs: Vec<(i32, i32)> = Vec::new();
     for (y, index) in wanted.iter().zip(0..) {
-        let (mut sum, mut count) = (y - index * LINE_HEIGHT, 1);
+        let mut sum = y - index * LINE_HEIGHT;
+        let mut count = 1;
         while let Some(last) = runs.pop_if(|last| last.0 / last.1 > sum / count) {
-            (sum, count) = (sum + last.0, count + last.1);
+            sum += last.0;
+            count += last.1;
         }
         runs.push((sum, count));
     }

@@ -3,7 +3,7 @@
 use super::explain::FailureLog;
 use super::search::{Detection, MAX_HALF_SPAN_HZ, Search};
 use super::{DecodeSettings, Decoded, Sighting, Spot, Track, Window};
-use super::{exact, tree, wspr};
+use super::{contest, exact, tree, wspr};
 use crate::design::Mode;
 use crate::design::description::Code;
 use crate::dsp::stats::to_db;
@@ -40,7 +40,7 @@ impl<'a> Band<'a> {
         let width_hz = (high_hz - low_hz) / count.max(1.0);
         let mut slices = Vec::new();
         for index in 0..(count as usize).max(1) {
-            for &mode in &settings.modes {
+            for mode in settings.searched_modes() {
                 let slice = (low_hz + (index as f64 + 0.5) * width_hz, decimation(mode));
                 if !slices.contains(&slice) {
                     slices.push(slice);
@@ -104,14 +104,22 @@ impl<'a> Band<'a> {
             let freq_hz = self.baseband.centre_hz + track.freq_hz / slow;
             [track.start_s() * slow, freq_hz]
         };
-        let to_spot = |found: Detection| {
+        let is_contested = |frame: &Sighting| {
+            let mut others = reception.detections.iter();
+            others.any(|other| contest::are_rivals(design, frame, &other.sighting))
+                || contest::has_unlike_ending(design, self.rate_hz(), samples, frame)
+        };
+        let to_spot = |found: &Detection| {
             let sighting = found.sighting;
             let [start_s, freq_hz] = locate(&sighting.track);
+            let is_contested = is_contested(&sighting);
             Some(Spot {
                 mode,
                 message: Message::from_payload(sighting.payload)?,
                 snr_db: found.snr_db - to_db(slow),
-                is_snr_unreliable: found.is_snr_unreliable,
+                // A contested frame's marks may come from two transmitters.
+                is_snr_unreliable: found.is_snr_unreliable || is_contested,
+                is_contested,
                 start_s,
                 freq_hz,
                 drift_hz: sighting.track.drift_hz / slow,
@@ -119,11 +127,7 @@ impl<'a> Band<'a> {
             })
         };
         Decoded {
-            spots: reception
-                .detections
-                .into_iter()
-                .filter_map(to_spot)
-                .collect(),
+            spots: reception.detections.iter().filter_map(to_spot).collect(),
             cut_short: reception.cut_short.then_some(mode).into_iter().collect(),
             misses: search.failure_log.into_misses(mode, locate),
         }

@@ -27,6 +27,7 @@ pub struct Miss {
     pub value: f64,
     /// What would have passed, if the test has a fixed threshold.
     pub needed: Option<f64>,
+    pub(super) failed: Test,
     /// Orders the misses of a mode.
     progress: f64,
 }
@@ -40,11 +41,13 @@ pub(super) enum Test {
     Marks,
     Information,
     Path,
+    LeadAlone,
     Work,
     Frame,
     Message,
     Evidence,
     Suffix,
+    Bits,
     Odds,
     Validity,
 }
@@ -58,11 +61,13 @@ impl Test {
             Self::Marks => ("search", "marks in a row"),
             Self::Information => ("search", "information"),
             Self::Path => ("search", "path score"),
+            Self::LeadAlone => ("search", "lead alone"),
             Self::Work => ("search", "work limit"),
             Self::Frame => ("verify", "frame score"),
             Self::Message => ("verify", "message score"),
             Self::Evidence => ("verify", "evidence"),
             Self::Suffix => ("verify", "suffix score"),
+            Self::Bits => ("verify", "weakest bit"),
             Self::Odds => ("verify", "odds"),
             Self::Validity => ("verify", "valid message"),
         }
@@ -150,6 +155,7 @@ impl FailureLog {
                 test,
                 value,
                 needed: failure.needed.map(f64::from),
+                failed: failure.test,
                 progress: f64::from(failure.test as u8) * SCORES_PER_TEST + value,
             }
         };

@@ -5,8 +5,13 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod band;
+mod cause;
+mod contest;
 mod explain;
+#[cfg(test)]
+mod fixture;
 mod holes;
+mod marks;
 mod quiet;
 mod search;
 mod settings;
@@ -28,6 +33,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use band::Band;
+pub(crate) use cause::Cause;
 pub use explain::Miss;
 pub use settings::{DecodeSettings, Stage, WsprTiming};
 use sighting::Sighting;
@@ -77,14 +83,15 @@ pub fn decode(audio: &[f32], settings: &DecodeSettings) -> Result<Decoded, ModeE
         known: &[],
         look_again: &|_| None,
     };
-    Ok(receive(audio, &request))
+    let mut decoded = receive(audio, &request);
+    decoded.keep_modes(&settings.modes);
+    Ok(decoded)
 }
 
 fn receive(audio: &[f32], request: &Request) -> Decoded {
     let settings = request.settings;
     let bands = Band::all(audio, settings);
-    let subtracts = !settings.skip.contains(&Stage::Subtract);
-    let waits = |mode: Mode| subtracts && mode.design().subtracts_wspr();
+    let waits = |mode: Mode| settings.subtracts_wspr_for(mode);
     let windows = |is_wanted: &dyn Fn(Mode) -> bool| -> Vec<Window> {
         let wanted = request.windows.iter().filter(|w| is_wanted(w.mode));
         wanted.cloned().collect()

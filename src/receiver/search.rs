@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::explain::FailureLog;
 use super::{DecodeSettings, Sighting, Stage};
+use crate::design::Mode;
 
 /// The widest range of centres that a receiver searches in one call, either side of 0 Hz.
 pub(super) const MAX_HALF_SPAN_HZ: f64 = 100.0;
@@ -33,6 +34,11 @@ pub(super) struct Search<'a> {
 impl Search<'_> {
     pub(super) fn runs(&self, stage: Stage) -> bool {
         !self.settings.skip.contains(&stage)
+    }
+
+    /// If not, WSPR is searched only so that it can be subtracted, and weak frames do not matter.
+    pub(super) fn reports_wspr(&self) -> bool {
+        self.settings.modes.contains(&Mode::Wspr)
     }
 
     /// What is added to every margin of the rule that accepts a frame.

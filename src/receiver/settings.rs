@@ -146,21 +146,36 @@ impl DecodeSettings {
         }
     }
 
-    /// One for each mode, however often it is listed.
+    /// Each mode that is asked for, once. WSPR is added if it must be subtracted for one of them.
+    pub(crate) fn searched_modes(&self) -> Vec<Mode> {
+        let needs_wspr = self.modes.iter().any(|&mode| self.subtracts_wspr_for(mode));
+        let mut modes = Vec::new();
+        for mode in self
+            .modes
+            .iter()
+            .copied()
+            .chain(needs_wspr.then_some(Mode::Wspr))
+        {
+            if !modes.contains(&mode) {
+                modes.push(mode);
+            }
+        }
+        modes
+    }
+
+    pub(super) fn subtracts_wspr_for(&self, mode: Mode) -> bool {
+        mode.design().subtracts_wspr() && !self.skip.contains(&Stage::Subtract)
+    }
+
+    /// One for each mode that is searched.
     pub(super) fn windows(&self) -> Vec<Window> {
-        let is_first = |&(index, mode): &(usize, &Mode)| !self.modes[..index].contains(mode);
-        let window = |(_, &mode): (usize, &Mode)| Window {
+        let window = |mode: Mode| Window {
             mode,
             starts_s: self.starts_s.clone(),
             even_minute_s: self.wspr_timing().even_minute_s(),
             clock_ppm: self.clock_ppm,
         };
-        self.modes
-            .iter()
-            .enumerate()
-            .filter(is_first)
-            .map(window)
-            .collect()
+        self.searched_modes().into_iter().map(window).collect()
     }
 
     /// Refuses numbers outside their limits.

@@ -15,8 +15,11 @@ pub struct Spot {
     pub message: Message,
     /// Key-down power over the noise in 2500 Hz.
     pub snr_db: f64,
-    /// Pulses or a sweep left too few marks alone, so the SNR may be far out.
+    /// Interference left too little of the frame or of the noise alone, so the SNR may be far out.
     pub is_snr_unreliable: bool,
+    /// Another frame here has the same beginning, or the ending is unlike the rest. Someone may have
+    /// forged an ending, so the locator and power cannot be believed.
+    pub is_contested: bool,
     /// From the first sample; negative if the frame began before the audio.
     pub start_s: f64,
     /// The audio frequency of the signal's centre at mid-frame.
@@ -75,16 +78,25 @@ impl Decoded {
         }
     }
 
+    /// Drops what was found in a mode that was searched only so that it could be subtracted.
+    pub(super) fn keep_modes(&mut self, modes: &[Mode]) {
+        self.spots.retain(|spot| modes.contains(&spot.mode));
+        self.misses.retain(|miss| modes.contains(&miss.mode));
+        self.cut_short.retain(|mode| modes.contains(mode));
+    }
+
     /// Keeps one report of each frame: the strongest, which had it best centred.
     pub(super) fn drop_repeats(&mut self, slow: u32) {
         sort_falling(&mut self.spots, |spot| spot.snr_db);
         for spot in std::mem::take(&mut self.spots) {
-            if !self
+            match self
                 .spots
-                .iter()
-                .any(|kept| kept.is_same_frame(&spot, slow))
+                .iter_mut()
+                .find(|kept| kept.is_same_frame(&spot, slow))
             {
-                self.spots.push(spot);
+                // Only one of the searches may have found its rival.
+                Some(kept) => kept.is_contested |= spot.is_contested,
+                None => self.spots.push(spot),
             }
         }
         sort_rising(&mut self.spots, |spot| spot.start_s);

@@ -41,6 +41,12 @@ impl Track {
         self.middle_s - self.length_s() / 2.0
     }
 
+    /// Whether two tracks put a mark of length `mark_s` in the same cell, at mid-frame.
+    pub(super) fn overlaps(&self, other: &Self, mark_s: f64) -> bool {
+        (self.middle_s - other.middle_s).abs() < mark_s
+            && (self.freq_hz - other.freq_hz).abs() < 1.0 / mark_s
+    }
+
     pub(super) fn transmission(&self) -> Transmission {
         Transmission {
             start_s: self.start_s(),

@@ -88,7 +88,8 @@ impl fmt::Display for Frequency {
             .unwrap_or(&UNITS[3]);
         let scale = 10u64.pow(*places);
         let width = *places as usize;
-        let (whole, fraction) = (self.millihertz / scale, self.millihertz % scale);
+        let whole = self.millihertz / scale;
+        let fraction = self.millihertz % scale;
         let number = format!("{whole}.{fraction:0width$}");
         let number = number.trim_end_matches('0').trim_end_matches('.');
         formatter.pad(&format!("{number} {unit}"))

@@ -40,7 +40,7 @@ pub(crate) struct Reception {
 }
 
 impl RadioSetup {
-    /// Learns every call in `spots` and then names their senders.
+    /// Learns the calls in `spots` and then names their senders.
     /// `utc_at` dates a time in the audio, and `dial_at` gives the dial for a frame with that date.
     pub(crate) fn identify(
         &self,
@@ -49,7 +49,8 @@ impl RadioSetup {
         utc_at: impl Fn(f64) -> Option<f64>,
         dial_at: impl Fn(Option<f64>) -> Option<Frequency>,
     ) -> Vec<Reception> {
-        for found in &spots {
+        // A contested locator could settle a hash for the wrong call.
+        for found in spots.iter().filter(|found| !found.spot.is_contested) {
             calls.learn(&found.spot.message);
         }
         let identify = |TrackSpot { mut spot, track }| {
@@ -104,6 +105,8 @@ struct Record<'a> {
     design: Option<Mode>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     snr_unreliable: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    contested: bool,
     version: u32,
 }
 
@@ -132,6 +135,7 @@ impl Reception {
             message: spot.message.to_string(),
             snr_db: round(spot.snr_db, 1),
             snr_unreliable: spot.is_snr_unreliable,
+            contested: spot.is_contested,
             start_s: round(spot.start_s, 3),
             freq_hz: round(spot.freq_hz, 2),
             drift_hz: round(spot.drift_hz, 2),
@@ -180,6 +184,7 @@ impl Reception {
             message: Message::from_payload(payload).unwrap(),
             snr_db: -9.04,
             is_snr_unreliable: false,
+            is_contested: false,
             start_s: 2.1,
             freq_hz: 1446.3,
             drift_hz: -0.7,

@@ -67,6 +67,7 @@ impl StationFrontEnd<'_> {
             sender_locator: spot.message.locator().unwrap_or_default().to_owned(),
             power_dbm: Some(spot.message.power_dbm()),
             is_replay: !is_live,
+            is_contested: spot.is_contested,
             reporter: Arc::clone(&self.receiver),
         })
     }

@@ -27,4 +27,5 @@ pub(crate) const BUILT_IN: &[(&str, &str)] = embed![
     "false_decodes",
     "margins",
     "reports",
+    "endings",
 ];

@@ -48,10 +48,8 @@ fn the_fit_has_its_known_answer_and_moves_the_dial() {
 #[test]
 fn a_recorded_carrier_gives_a_row_that_can_be_fitted() {
     let folder = tempfile::tempdir().unwrap();
-    let (wav, pairs) = (
-        folder.path().join("wwv.wav"),
-        folder.path().join("pairs.txt"),
-    );
+    let wav = folder.path().join("wwv.wav");
+    let pairs = folder.path().join("pairs.txt");
     let spec = hound::WavSpec {
         channels: 1,
         sample_rate: 44_100,

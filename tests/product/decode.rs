@@ -98,7 +98,8 @@ fn iq_is_searched_either_side_of_its_centre() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("iq.wav");
     let schedule = Mode::Wspr.schedule(&MESSAGE.parse().unwrap()).unwrap();
-    let (mut i, mut q) = (noise(120.0, 1), noise(120.0, 2));
+    let mut i = noise(120.0, 1);
+    let mut q = noise(120.0, 2);
     let mut turns = 0.0;
     for (n, interval) in schedule.intervals().iter().flat_map(|interval| {
         let index = |time_s: f64| (time_s * 12_000.0).round() as usize;
@@ -193,10 +194,8 @@ fn the_call_table_lasts_between_runs_and_wsprds_is_only_read() {
 #[test]
 fn a_long_recording_of_unknown_phase_gives_each_frame_once_and_a_picture() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, picture) = (
-        folder.path().join("long.wav"),
-        folder.path().join("long.svg"),
-    );
+    let path = folder.path().join("long.wav");
+    let picture = folder.path().join("long.svg");
     let mut audio = noise(460.0, 4);
     // The first window's starts end at 182.3 s.
     let starts_s = [62.3, 182.3, 302.3];
@@ -254,10 +253,8 @@ fn absurd_options_are_refused_before_any_file_is_opened() {
 #[ignore = "needs sox"]
 fn every_rate_and_sample_format_from_sox_gives_the_same_spot() {
     let folder = tempfile::tempdir().unwrap();
-    let (source, path) = (
-        folder.path().join("source.wav"),
-        folder.path().join("converted"),
-    );
+    let source = folder.path().join("source.wav");
+    let path = folder.path().join("converted");
     write_wav(&source, &[&one_frame(Mode::Wspr)]);
     for (sox, flags) in [
         ("-t wav -r 8000 -e unsigned -b 8", ""),

@@ -135,7 +135,8 @@ fn designs_that_differ_in_any_value_do_not_hear_each_other() {
 
 #[test]
 fn a_file_goes_through_encode_decode_listen_key_and_simulate() {
-    let (folder, mode) = (folder(), "--mode sub/fsk16.toml");
+    let folder = folder();
+    let mode = "--mode sub/fsk16.toml";
     for name in ["a.wav", "a.h", "a.csv"] {
         succeed(&mut run(
             &folder,

@@ -86,7 +86,8 @@ fn a_radio_frequency_is_not_taken_for_audio_and_only_audio_takes_morse() {
 #[test]
 fn a_slowed_frame_is_longer_and_narrower_in_proportion() {
     let csv = |slow| succeed(bbc().args(["encode", MESSAGE, "--mode", "mfsk", "--slow", slow]));
-    let (normal, slowed) = (csv("1"), csv("4"));
+    let normal = csv("1");
+    let slowed = csv("4");
     for (index, factor) in [(0, 4.0), (1, 4.0), (2, 0.25)] {
         let mut pairs = column(&normal, index)
             .into_iter()

@@ -107,7 +107,8 @@ fn a_blank_damaged_or_fsk_image_keys_nothing() {
 #[ignore = "needs gcc-avr and a C compiler"]
 fn the_si5351_registers_give_the_tones_of_the_schedule() {
     let folder = tempfile::tempdir().unwrap();
-    let (folder, source) = (folder.path(), "examples/firmware/si5351.c");
+    let folder = folder.path();
+    let source = "examples/firmware/si5351.c";
     for mode in ["mfsk", "mfsk2", "wspr"] {
         let encode = ["encode", MESSAGE, "--mode", mode];
         succeed(bbc().args(encode).arg("-o").arg(folder.join("frame.h")));

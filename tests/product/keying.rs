@@ -37,7 +37,8 @@ fn fake_rig(mut hang_up_on: Option<&'static str>) -> (String, Receiver<String>) 
     let (listener, address) = loopback();
     let (heard, commands) = mpsc::channel();
     thread::spawn(move || {
-        let (mut dial, mut mode) = (String::new(), "PKTUSB\n3000");
+        let mut dial = String::new();
+        let mut mode = "PKTUSB\n3000";
         for mut stream in listener.incoming().flatten() {
             let lines = BufReader::new(stream.try_clone().unwrap()).lines();
             for command in lines.map_while(Result::ok) {
@@ -136,9 +137,11 @@ fn ptt_drops_after_each_frame_even_if_the_connection_is_lost() {
 fn nothing_is_keyed_by_a_dry_run_or_before_a_refusal() {
     let (address, commands) = fake_rig(None);
     let folder = tempfile::tempdir().unwrap();
-    let (missing, plain) = (folder.path().join("missing"), folder.path().join("plain"));
+    let missing = folder.path().join("missing");
+    let plain = folder.path().join("plain");
     fs::write(&plain, "").unwrap();
-    let (missing, plain) = (missing.display(), plain.display());
+    let missing = missing.display();
+    let plain = plain.display();
     let radio = format!("--rigctld {address} --freq 28.2305MHz");
     succeed(&mut key(&format!(
         "--dry-run --no-wait --dtr {missing} {radio}"
@@ -224,10 +227,8 @@ fn a_doubtful_frequency_gets_a_warning_and_a_dry_run_gives_the_real_dial() {
 
 /// A library to preload, with which a pseudo-terminal prints the changes of its modem lines.
 pub fn modem_lines(folder: &std::path::Path) -> std::path::PathBuf {
-    let (library, source) = (
-        folder.join("modem_lines.so"),
-        repository("tests/fixtures/modem_lines.c"),
-    );
+    let library = folder.join("modem_lines.so");
+    let source = repository("tests/fixtures/modem_lines.c");
     succeed(
         Command::new("cc")
             .args(["-shared", "-fPIC", "-o"])

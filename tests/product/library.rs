@@ -30,7 +30,8 @@ fn a_stream_gives_each_frame_once_and_soon_after_its_end() {
     let heard = scene.render(1, None).unwrap();
     let mut settings = DecodeSettings::default();
     settings.modes = vec![Mode::Mfsk, Mode::Wspr];
-    let (mut stream, mut found) = (Stream::new(settings).unwrap(), Vec::new());
+    let mut stream = Stream::new(settings).unwrap();
+    let mut found = Vec::new();
     for (second, now_s) in heard.audio.chunks(12_000).zip(1..) {
         assert_eq!(stream.push(second).spots, []);
         for spot in stream.catch_up().spots {
@@ -79,7 +80,8 @@ fn each_receiver_explains_a_frame_that_it_missed() {
                 .station(Station::new(snr_db))
                 .render(seed, None)
                 .unwrap();
-            let (sent, decoded) = (&heard.frames[0], decode(&heard.audio, &settings).unwrap());
+            let sent = &heard.frames[0];
+            let decoded = decode(&heard.audio, &settings).unwrap();
             assert!(decoded.misses.len() <= 5);
             let best = decoded.misses.first().filter(|_| decoded.spots.is_empty());
             best.is_some_and(|miss| {

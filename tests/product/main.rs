@@ -7,6 +7,7 @@ mod crowds;
 mod decode;
 mod designs;
 mod encode;
+mod endings;
 mod firmware;
 mod harness;
 mod keying;

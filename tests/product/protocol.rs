@@ -12,7 +12,8 @@ type Lists = BTreeMap<&'static str, Vec<usize>>;
 
 /// Each name, with the numbers that follow it.
 fn lists(text: &'static str) -> Lists {
-    let (mut lists, mut name) = (Lists::new(), "");
+    let mut lists = Lists::new();
+    let mut name = "";
     for token in text.split_whitespace() {
         match token.parse() {
             Ok(number) => lists.entry(name).or_default().push(number),

@@ -6,7 +6,7 @@ use crate::support::hear;
 
 #[test]
 fn under_sweeps_and_pulses_the_snr_is_right_or_marked() {
-    let (mut right, mut marked) = (0, 0);
+    let mut marked = 0;
     for mode in ["cw", "mfsk", "wspr"] {
         for jammer in ["'swept'", "'pulsed'", "'pulsed', period_s = 0.2"] {
             let scene = format!(
@@ -17,11 +17,7 @@ fn under_sweeps_and_pulses_the_snr_is_right_or_marked() {
                 spot.is_snr_unreliable || (spot.snr_db + 3.0).abs() < 2.0,
                 "{scene}: {spot:?}"
             );
-            *if spot.is_snr_unreliable {
-                &mut marked
-            } else {
-                &mut right
-            } += 1;
+            marked += usize::from(spot.is_snr_unreliable);
         }
         let alone = hear(
             &format!("mode = '{mode}'\npath = 'hf'\nstation.snr_db = -3"),
@@ -30,7 +26,38 @@ fn under_sweeps_and_pulses_the_snr_is_right_or_marked() {
         .1;
         assert!(!alone.spots[0].is_snr_unreliable, "{mode}");
     }
-    assert!(right >= 1 && marked >= 1, "{right} {marked}");
+    assert!((1..=2).contains(&marked), "{marked}");
+}
+
+#[test]
+fn in_static_and_in_a_crowd_the_snr_is_right_and_unmarked() {
+    for scene in [
+        "mode = 'wspr'\nstation.snr_db = -5\ncrashes = {}",
+        "mode = 'mfsk2'\nstation.snr_db = -5\ncrashes = {}",
+        "mode = 'wspr'\nstation = { count = 20, snr_db = [-24, -6] }",
+    ] {
+        let (sent, heard) = hear(scene, 1);
+        assert!(heard.spots.len() >= sent.len() - sent.len() / 5, "{scene}");
+        for spot in heard.spots {
+            let frame = sent
+                .iter()
+                .find(|frame| frame.message == spot.message)
+                .unwrap();
+            assert!(
+                !spot.is_snr_unreliable && (spot.snr_db - frame.snr_db).abs() < 1.0,
+                "{scene}: {spot:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn cw_gives_its_frequency_in_static() {
+    let (sent, heard) = hear("path = 'hf'\nstation.snr_db = -5\ncrashes = {}", 1);
+    assert!(
+        (heard.spots[0].freq_hz - sent[0].freq_hz).abs() < 2.0,
+        "{heard:?}"
+    );
 }
 
 #[test]

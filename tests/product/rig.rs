@@ -33,7 +33,9 @@ fn against(
 ) -> (String, Vec<String>) {
     let ((listener, address), (raised, raises)) = (loopback(), mpsc::channel());
     thread::spawn(move || {
-        let (mut stream, mut bursts, mut tuned) = (listener.accept().unwrap().0, 0, Instant::now());
+        let mut stream = listener.accept().unwrap().0;
+        let mut bursts = 0;
+        let mut tuned = Instant::now();
         for command in BufReader::new(stream.try_clone().unwrap())
             .lines()
             .map_while(Result::ok)

@@ -26,10 +26,8 @@ fn decode(wav: &Path) -> Vec<Value> {
 #[test]
 fn a_version_1_scene_decodes_as_its_ground_truth_says_and_can_be_a_recording() {
     let folder = tempfile::tempdir().unwrap();
-    let (band, added) = (
-        folder.path().join("band.wav"),
-        folder.path().join("added.wav"),
-    );
+    let band = folder.path().join("band.wav");
+    let added = folder.path().join("added.wav");
     let mut sent = simulate(&repository("tests/fixtures/sweep/scene-v1.toml"), &band);
     assert_eq!(
         (sent.len(), &sent[0]["message"]),

@@ -4,7 +4,7 @@ use bbc_beacon::channel::{Rendered, Scene};
 use bbc_beacon::message::{FrameLength, Message};
 use bbc_beacon::modes::{DecodeSettings, Decoded, Mode, decode};
 
-use crate::support::{bbc, succeed};
+use crate::support::{bbc, hear, succeed};
 
 const MODES: [Mode; 3] = [Mode::Mfsk, Mode::Mfsk2, Mode::Cw];
 
@@ -57,10 +57,8 @@ fn reports_agree_with_what_was_sent() {
                 mode,
                 &format!("station = {{ snr_db = {level}, clock_ppm = -9000, drift_hz = 3.5 }}"),
             );
-            let (sent, spot) = (
-                &heard.frames[0],
-                &expect_all(&heard, &DecodeSettings::for_mode(mode)).spots[0],
-            );
+            let sent = &heard.frames[0];
+            let spot = &expect_all(&heard, &DecodeSettings::for_mode(mode)).spots[0];
             assert!((spot.snr_db - sent.snr_db).abs() < 1.5, "{spot:?}");
             assert!((spot.start_s - sent.start_s).abs() < start_s, "{spot:?}");
             assert!((spot.freq_hz - sent.freq_hz).abs() < freq_hz, "{spot:?}");
@@ -141,6 +139,13 @@ fn mfsk_is_heard_under_wspr_stations_that_cover_its_tones() {
         &format!("station = [{{ snr_db = -29, freq_hz = 1500 }}, {stations}]"),
     );
     expect_all(&heard, &DecodeSettings::default());
+    let alone = decode(&heard.audio, &DecodeSettings::for_mode(Mode::Mfsk))
+        .unwrap()
+        .spots;
+    assert!(
+        alone.len() == 1 && alone[0].message == heard.frames[0].message,
+        "{alone:?}"
+    );
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("band.raw");
     std::fs::write(
@@ -152,15 +157,16 @@ fn mfsk_is_heard_under_wspr_stations_that_cover_its_tones() {
             .collect::<Vec<u8>>(),
     )
     .unwrap();
-    let table =
-        succeed(
-            bbc()
-                .arg("decode")
-                .arg(&path)
-                .args(["--rate", "12000", "--sample-format", "f32"]),
-        );
+    let table = succeed(bbc().arg("decode").arg(&path).args([
+        "--mode",
+        "mfsk",
+        "--rate",
+        "12000",
+        "--sample-format",
+        "f32",
+    ]));
     assert!(
-        table.contains(&heard.frames[0].message.to_string()),
+        table.lines().count() == 2 && table.contains(&heard.frames[0].message.to_string()),
         "{table}"
     );
 }
@@ -272,7 +278,8 @@ fn lead_audio(mode: Mode) -> Vec<f32> {
         mode.schedule(&Message::parse(text, FrameLength::Short).unwrap())
             .unwrap()
     };
-    let (first, second) = (schedule("K1ABC FN42 37"), schedule("0A0AAA RR99 0"));
+    let first = schedule("K1ABC FN42 37");
+    let second = schedule("0A0AAA RR99 0");
     let (whole, mut lead) = (first.audio(1500.0).unwrap(), vec![0.0; 1_327_104]);
     for interval in first
         .intervals()
@@ -307,4 +314,12 @@ fn replayed_leads_neither_hide_a_frame_nor_invent_one() {
             [&heard.frames[0].message]
         );
     }
+}
+
+/// These are the frames that are lost if long ones get a ninth of the drifting leads, and not a third.
+#[test]
+fn phase_is_followed_through_drift_in_long_frames_too() {
+    let scene = "mode = 'mfsk'\nlong = true\nstation = { snr_db = -31, drift_hz = 0.35 }";
+    let heard = [1, 9, 11].map(|seed| hear(scene, seed).1.spots.len());
+    assert!(heard.iter().sum::<usize>() >= 2, "{heard:?}");
 }

@@ -81,10 +81,8 @@ fn results_depend_on_the_seed_and_not_on_the_threads() {
 #[test]
 fn stored_results_are_drawn_again_from_the_csv_alone() {
     for (file, caption) in [(DENSITY, "false messages"), (HASHES, "newest wins")] {
-        let (csv, out) = (
-            repository(file).with_extension("csv"),
-            tempfile::tempdir().unwrap(),
-        );
+        let csv = repository(file).with_extension("csv");
+        let out = tempfile::tempdir().unwrap();
         let tables = succeed(bbc().arg("sweep").arg(&csv).arg("--out").arg(out.path()));
         assert!(tables.contains(caption), "{tables}");
         assert_eq!(fs::read_dir(out.path()).unwrap().count(), 2);

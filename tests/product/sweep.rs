@@ -188,7 +188,8 @@ fn a_trial_written_as_audio_decodes_as_it_did_in_the_sweep() {
             .iter()
             .rfind(|entry| entry["decodes"] == decodes)
             .unwrap();
-        let (value, trial) = (entry["value"].to_string(), entry["trial"].to_string());
+        let value = entry["value"].to_string();
+        let trial = entry["trial"].to_string();
         let choice = [
             "--case", "searched", "--at", &value, "--trial", &trial, "--wav",
         ];

@@ -267,7 +267,8 @@ fn a_hashed_call_with_a_square_is_heard_as_wsprd_hears_it() {
     let full = "<K1ABC/2> FN42AX 40".parse::<Message>().unwrap().payload();
     let padded = full.value() + (((26 * 27 + 3) * 27) << 22);
     let message = Message::from_payload(Payload::new(padded, full.length())).unwrap();
-    let (folder, mut audio) = (tempfile::tempdir().unwrap(), noise(120.0, 1));
+    let folder = tempfile::tempdir().unwrap();
+    let mut audio = noise(120.0, 1);
     let frame = Mode::Wspr
         .schedule(&message)
         .unwrap()

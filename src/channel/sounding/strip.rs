@@ -131,7 +131,8 @@ impl Stripper<'_> {
                     if nats <= best_nats {
                         break;
                     }
-                    (best, best_nats) = (next, nats);
+                    best = next;
+                    best_nats = nats;
                 }
             }
         }

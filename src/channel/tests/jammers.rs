@@ -84,7 +84,8 @@ fn a_file_is_looped_and_moved_and_never_folds_back() {
     let sound: Vec<f32> = (0..60_000).map(|n| tones(n).iter().sum()).collect();
     files.sounds.insert("j.wav".into(), sound.into());
     let power_at = |mut jammer: Value, hz: f64| {
-        (jammer["kind"], jammer["file"]) = (json!("wav"), json!("j.wav"));
+        jammer["kind"] = json!("wav");
+        jammer["file"] = json!("j.wav");
         band_power(
             &aimed(Mode::Wspr, jammer, &files).audio,
             hz - 10.0,

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::ensure;
 
-use super::receive::{Options, Picture, explain, warn_cut_short};
+use super::receive::{Explanation, Options, Picture, warn_cut_short};
 use super::{is_closed_pipe, note, status};
 use crate::design::wspr::nearest_slot;
 use crate::io::recording::{Recording, runs};
@@ -123,7 +123,7 @@ impl Run<'_> {
         let mut ledger = Ledger::new(options.format(), args.files.len() > 1);
         let mut picture =
             (args.plot.as_deref()).map(|plot| Picture::new(plot, recording, &options.search()));
-        let mut misses = 0;
+        let mut explanation = Explanation::new(setup.tuning);
         let mut logged = None;
         loop {
             let block = recording.next_block();
@@ -149,8 +149,7 @@ impl Run<'_> {
             let heard = setup.identify(found.spots, &mut self.calls.table, utc_at, |_| dial);
             picture.iter_mut().for_each(|picture| picture.mark(&heard));
             ledger.print(heard, parts, settled_s)?;
-            explain(&name, &found.misses, setup.tuning);
-            misses += found.misses.len();
+            explanation.list(&name, &found.misses);
             if block?.is_none() {
                 break;
             }
@@ -162,8 +161,8 @@ impl Run<'_> {
                 hints::nothing_in(recording, args)
             ));
         }
-        if options.search().explain && misses == 0 {
-            note(format_args!("{name}: no candidate failed"));
+        if options.search().explain {
+            explanation.conclude(&name, ledger.count > 0);
         }
         ledger.finish(recording.parts())?;
         picture.map_or(Ok(()), |picture| picture.save(&name))

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use crate::cli::Stdout;
+use crate::cli::{Stdout, note};
 use crate::dsp::stats::sort_rising;
 use crate::spots::reception::{Reception, round};
 use crate::spots::utc;
@@ -44,6 +44,13 @@ impl Printer {
     ) -> io::Result<()> {
         let mut spots: Vec<&Reception> = spots.iter().collect();
         if self.format == Format::Wsprd {
+            // These lines have no place for a doubt, and the programs that read them upload each one.
+            for heard in spots.extract_if(.., |heard| heard.spot.is_contested) {
+                let message = &heard.spot.message;
+                note(format_args!(
+                    "note: {name}: {message} is left out, since its ending is contested"
+                ));
+            }
             sort_rising(&mut spots, |heard| heard.spot.freq_hz);
             sort_rising(&mut spots, |heard| heard.slot().0 + 0.0);
         }
@@ -82,6 +89,9 @@ impl Printer {
             writeln!(out, "{heading}message")?;
         }
         write!(out, "{row}{}", heard.spot.message)?;
+        if heard.spot.is_contested {
+            write!(out, "  (contested)")?;
+        }
         if !heard.candidates.is_empty() {
             write!(out, "  (ambiguous: {})", heard.candidates.join(" or "))?;
         }

@@ -27,7 +27,8 @@ impl Resampler {
     fn new(from_hz: u32, to_hz: u32) -> Self {
         let chunk = FILTER_SAMPLES * from_hz.div_ceil(to_hz) as usize;
         let fft = (from_hz != to_hz).then(|| {
-            let (from, to) = (from_hz as usize, to_hz as usize);
+            let from = from_hz as usize;
+            let to = to_hz as usize;
             let window = WindowFunction::BlackmanHarris2;
             Fft::new_custom(from, to, chunk, 1, 1, window, FixedSync::Both)
                 .expect("the rates and the chunk are above zero")

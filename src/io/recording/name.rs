@@ -76,7 +76,8 @@ impl Name {
         let Some((place, civil, is_utc)) = find_stamp(&name) else {
             return Self::default();
         };
-        let (before, after) = (&name[..place.start], &name[place.end..]);
+        let before = &name[..place.start];
+        let after = &name[place.end..];
         // A call such as K1LSB is no keyword, and nor is a part of a host's name before the time.
         let within = |text: &str, wanted: &[&str]| {
             let words = text.split(|c: char| !c.is_ascii_alphanumeric());

@@ -128,7 +128,8 @@ fn snap(interval: &Interval, label: &Label) -> Result<Interval, String> {
         offset_hz,
         ..
     } = interval;
-    let (steps, tones) = (f64::from(steps), f64::from(tones));
+    let steps = f64::from(steps);
+    let tones = f64::from(tones);
     let first = whole("start_s", start_s, start_s / step_s, 0.0, steps - 1.0)?;
     let length = whole(
         "duration_s",

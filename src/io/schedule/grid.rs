@@ -15,7 +15,8 @@ pub(crate) struct Grid {
 impl Grid {
     pub(super) fn new(mode: Mode, slow: u32) -> Self {
         let (steps, tones) = mode.design().steps_and_tones();
-        let (steps, tones) = (steps as u16, tones as u16);
+        let steps = steps as u16;
+        let tones = tones as u16;
         Self {
             steps,
             tones,

@@ -190,7 +190,8 @@ impl Scanner {
     }
 
     fn uses_slots(&self) -> bool {
-        self.settings.wspr_timing() != WsprTiming::Any && self.settings.modes.contains(&Mode::Wspr)
+        self.settings.wspr_timing() != WsprTiming::Any
+            && self.settings.searched_modes().contains(&Mode::Wspr)
     }
 
     fn ready_slots(&self, until_s: f64) -> Option<Run> {
@@ -251,6 +252,9 @@ impl Scanner {
         }
         self.drop_repeats(&mut found.spots);
         found
+            .spots
+            .retain(|found| self.settings.modes.contains(&found.spot.mode));
+        found
     }
 
     /// Searches one track after another. Times count from the start of the whole audio, and
@@ -299,6 +303,7 @@ impl Scanner {
             }
             whole.append(decoded);
         }
+        whole.keep_modes(&self.settings.modes);
         super::explain::keep_best(&mut whole.misses, &known, self.settings.slow);
         whole
             .misses

@@ -66,6 +66,7 @@ fn find_in(audio: &[f32], window: &Window) -> Decoded {
                 message,
                 snr_db: 0.0,
                 is_snr_unreliable: false,
+                is_contested: false,
                 start_s,
                 freq_hz: 1500.0,
                 drift_hz: 0.0,

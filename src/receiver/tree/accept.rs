@@ -14,11 +14,18 @@ use crate::receiver::explain::{Failure, Test};
 /// The least score of a whole frame. It exceeds the log of the number of guesses at time,
 /// frequency, clock and drift.
 const FRAME_NATS: f32 = 24.0;
+/// The least score of a branch from a known frame, on its own marks. Far fewer tracks are tried than
+/// for a whole frame, but each bit of the known one is a place to branch.
+const BRANCH_NATS: f32 = 19.0;
 /// The least score without the lead, which another transmitter or a jammer can supply.
 const MESSAGE_NATS: f32 = 11.0;
 /// The least score of each suffix, for a path that is not the best or that shares a prefix with a
 /// known frame.
 const LONE_SUFFIX_NATS: f32 = 14.0;
+
+/// The same once a beginning has two endings. Any further one is marked as contested too, and the
+/// station's own ending may be among those that the forgeries have weakened.
+const CONTESTED_SUFFIX_NATS: f32 = 10.0;
 
 /// What is taken from a message's odds, which assume that all endings are equally likely to be
 /// sent. Most wrong endings turn the locator into a call's prefix, which few real stations have.
@@ -41,7 +48,8 @@ pub(super) struct Margins {
 /// The scores of one path: the evidence of its marks, less ln 2 for each message bit.
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct PathScores {
-    lead_nats: f32,
+    /// `None` for a branch, which is scored on its own marks alone.
+    lead_nats: Option<f32>,
     /// Entry `n` is for the marks that depend on any of the last `n + 1` bits.
     suffixes: Vec<Suffix>,
 }
@@ -63,9 +71,10 @@ pub(super) struct MarkEvidence {
 }
 
 impl PathScores {
-    /// `marks` are in order of depth.
-    pub(super) fn new(layout: Layout, marks: &[MarkEvidence]) -> Self {
-        let (lead, rest) = marks.split_at(layout.lead());
+    /// `marks` are in order of depth. If `first_bit` is not 0, the marks before it belong to a known
+    /// frame and are left out.
+    pub(super) fn new(layout: Layout, marks: &[MarkEvidence], first_bit: usize) -> Self {
+        let (lead, rest) = marks.split_at(layout.depth_of_bit(first_bit));
         let found = |marks: &[MarkEvidence]| marks.iter().map(|mark| mark.nats).sum::<f32>();
         let expected =
             |marks: &[MarkEvidence]| marks.iter().map(|mark| mark.expected_nats).sum::<f32>();
@@ -88,10 +97,10 @@ impl PathScores {
                 shortfall: (share * expected(own) - found(own)) / error,
             }
         };
-        let last_bit_first = (0..layout.message_bits()).rev();
+        let last_bit_first = (first_bit..layout.message_bits()).rev();
         Self {
             suffixes: last_bit_first.zip(1..).map(suffix).collect(),
-            lead_nats: found(lead),
+            lead_nats: (first_bit == 0).then(|| found(lead)),
         }
     }
 
@@ -102,13 +111,27 @@ impl PathScores {
     /// The whole frame's score. A lead may have been cancelled along with another frame's, so it
     /// never counts below zero.
     pub(super) fn total(&self) -> f32 {
-        self.message() + self.lead_nats.max(0.0)
+        self.message() + self.lead_nats.unwrap_or(0.0).max(0.0)
     }
 
     /// Passes if the evidence is enough with no help from the path's rank.
     pub(super) fn stands_alone(&self, margins: Margins) -> Result<(), Failure> {
         self.is_a_frame(margins)?;
         Test::Suffix.require(self.weakest_suffix(), LONE_SUFFIX_NATS + margins.all_nats)
+    }
+
+    /// Passes if a branch from a frame with so many `endings` is another. It must have been read along
+    /// one track that its own marks did not choose, so that no guesses have to be paid for.
+    pub(super) fn is_another_ending(
+        &self,
+        endings: usize,
+        margins: Margins,
+    ) -> Result<(), Failure> {
+        let least_nats = match endings {
+            ..2 => LONE_SUFFIX_NATS,
+            _ => CONTESTED_SUFFIX_NATS,
+        };
+        Test::Suffix.require(self.weakest_suffix(), least_nats + margins.all_nats)
     }
 
     /// Passes if the evidence is enough for the best path of a search, which has these `odds`.
@@ -133,6 +156,9 @@ impl PathScores {
     }
 
     fn is_a_frame(&self, margins: Margins) -> Result<(), Failure> {
+        if self.lead_nats.is_none() {
+            return Test::Message.require(self.message(), BRANCH_NATS + margins.all_nats);
+        }
         let extra_nats = margins.search_nats + margins.all_nats;
         Test::Frame.require(self.total(), FRAME_NATS + extra_nats)?;
         Test::Message.require(self.message(), MESSAGE_NATS + extra_nats)
@@ -172,6 +198,7 @@ mod tests {
                     expected_nats: 1.0,
                 })
                 .collect::<Vec<_>>(),
+            0,
         )
     }
 
@@ -224,7 +251,7 @@ mod tests {
         };
         let marks: Vec<MarkEvidence> = (0..LAYOUT.marks()).map(jammed).collect();
         assert_eq!(
-            failure(PathScores::new(LAYOUT, &marks).wins(20.0, ODDS_NATS, USUAL)),
+            failure(PathScores::new(LAYOUT, &marks, 0).wins(20.0, ODDS_NATS, USUAL)),
             None
         );
     }

@@ -148,10 +148,8 @@ impl Field {
             let first = index * self.stride + self.margin;
             let cells = self.units[first..].iter_mut().zip(&mut ratios[first..]);
             for ((unit, ratio), &level) in cells.zip(row) {
-                (*unit, *ratio) = (
-                    by_level[usize::from(level)],
-                    metric.ratios[usize::from(level)],
-                );
+                *unit = by_level[usize::from(level)];
+                *ratio = metric.ratios[usize::from(level)];
             }
         }
         self.units.resize(2 * plane, 0);
@@ -173,7 +171,8 @@ impl Field {
             let means = seconds.to_vec();
             (seconds.iter_mut().zip(&firsts[tooth..])).for_each(|(mean, own)| *mean += own);
             (firsts.iter_mut().zip(means)).for_each(|(own, mean)| *own += mean);
-            (self.comb, self.to_mean) = (vec![0, plane], None);
+            self.comb = vec![0, plane];
+            self.to_mean = None;
         }
     }
 
@@ -267,8 +266,11 @@ fn look_up(lookup: &Lookup<'_>, guesses: &[u32], columns: &[Column], scores: &mu
     let mut lines = [[0.0; BATCH]; 5];
     for n in 0..count {
         let line = &lookup.lines[guesses[n] as usize];
-        (lines[0][n], lines[1][n]) = (line.cell, line.cells_per_s);
-        (lines[2][n], lines[3][n], lines[4][n]) = (line.row, line.rows_per_s, line.rows_per_hz);
+        lines[0][n] = line.cell;
+        lines[1][n] = line.cells_per_s;
+        lines[2][n] = line.row;
+        lines[3][n] = line.rows_per_s;
+        lines[4][n] = line.rows_per_hz;
     }
     let [cells, cells_per_s, rows, rows_per_s, rows_per_hz] = &lines;
     let (first, next) = scheme.first_and_next_choice();

@@ -186,10 +186,8 @@ fn scan(
             let mut first = [ComplexLanes::ZERO; 2];
             let mut second = [ComplexLanes::ZERO; 2];
             for (mark, turns) in turned.iter().zip(turns) {
-                (first, second) = (
-                    add(first, mark, turns[0], is_fused),
-                    add(second, mark, turns[1], is_fused),
-                );
+                first = add(first, mark, turns[0], is_fused);
+                second = add(second, mark, turns[1], is_fused);
             }
             let (first, second) = black_box((first, second));
             if is_over(first, least) {

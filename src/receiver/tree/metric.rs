@@ -51,7 +51,11 @@ impl Metric {
     /// For frames whose marks are about `snr` times the background. The background is a mixture
     /// fitted to `histogram`, so a loud cell is evidence only if such cells are rare.
     pub(super) fn fitted(histogram: &[u32; LEVELS], snr: f64) -> Self {
-        let background = fit_mixture(histogram);
+        Self::against(&fit_mixture(histogram), snr)
+    }
+
+    /// The same for a `background` from [`fit_mixture`].
+    pub(super) fn against(background: &[(f64, f64)], snr: f64) -> Self {
         // The density of a mark's energy: a mixture of a steady mark, a fading one, a much stronger
         // one and one that was lost.
         let with_mark = |energy: f64, mean: f64| {
@@ -95,7 +99,7 @@ fn ln_bessel_i0(x: f64) -> f64 {
 
 /// Fits a mixture of exponential distributions by expectation-maximisation, and returns
 /// the weight and mean of each.
-fn fit_mixture(histogram: &[u32; LEVELS]) -> Vec<(f64, f64)> {
+pub(super) fn fit_mixture(histogram: &[u32; LEVELS]) -> Vec<(f64, f64)> {
     /// Every scale keeps this weight, which caps the evidence of any one cell.
     const LEAST_WEIGHT: f64 = 1e-5;
     const ITERATIONS: usize = 30;

@@ -6,13 +6,15 @@
 //! | clean, measure energy, and turn it into evidence | `clean`, `grid`, `metric`, `field` |
 //! | acquire: find leads | `acquire` |
 //! | search, for strong frames and then weak ones | `passes`, and `outputs`, `lock` and `steady` by phase |
-//! | verify | `refine`, `verify`, `accept` |
+//! | verify | `refine`, `table`, `verify`, `accept`, and `endings` and `envelope` for frames with one beginning |
 //! | cancel | `cancel`, `model`, `phasors`, `residual` |
 
 mod accept;
 mod acquire;
 mod cancel;
 mod clean;
+mod endings;
+mod envelope;
 mod family;
 mod field;
 mod filter;
@@ -27,6 +29,7 @@ mod refine;
 mod residual;
 mod scheme;
 mod steady;
+mod table;
 mod verify;
 
 use clean::Cleaning;

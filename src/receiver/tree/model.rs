@@ -83,7 +83,8 @@ fn leave_out_shared_lead(scheme: &Scheme, sighting: &Sighting, pieces: &mut [Pie
         return 0;
     }
     for index in indices() {
-        (pieces[index].product, pieces[index].energy) = (Complex32::ZERO, 0.0);
+        pieces[index].product = Complex32::ZERO;
+        pieces[index].energy = 0.0;
     }
     lead.len()
 }

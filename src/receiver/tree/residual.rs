@@ -6,7 +6,7 @@ use super::grid::{Background, Grid};
 use super::verify::KnownFrame;
 use super::{Scheme, Sighting, Stage};
 use crate::dsp::{Complex32, energy};
-use crate::receiver::quiet::check_snr;
+use crate::receiver::quiet::QuietBand;
 use crate::receiver::search::{Detection, Search};
 
 /// Cleaning that leaves more than this share of the energy has found only noise.
@@ -36,7 +36,8 @@ pub(super) struct Residual<'a> {
     notched_hz: Option<Vec<f64>>,
     cancels: bool,
     heeds_holes: bool,
-    raw: Vec<Complex32>,
+    /// Uncleaned, and less the frames found so far.
+    pub(super) raw: Vec<Complex32>,
     /// Gently cleaned at the last survey, and less the frames found since.
     pub(super) cleaned: Vec<Complex32>,
     pub(super) frames: Vec<TreeFit<'a>>,
@@ -171,7 +172,7 @@ impl<'a> Residual<'a> {
     }
 
     pub(super) fn detections(&self, background: &Background) -> Vec<Detection> {
-        let detection = |frame: &TreeFit| {
+        let measure = |frame: &TreeFit| {
             let is_twin = |other: &&TreeFit| {
                 let this = &frame.found;
                 let that = &other.found;
@@ -186,29 +187,39 @@ impl<'a> Residual<'a> {
                 .collect::<Vec<&TreeFit>>()
                 .as_slice()
             {
-                [] => frame.detection(background),
-                twins => frame.detection_beside(twins, self.original, background),
+                [] => (frame.sighting, frame.levels(background), false),
+                twins => {
+                    let (sighting, levels) = frame.levels_beside(twins, self.original, background);
+                    (sighting, levels, true)
+                }
             }
         };
         if self.frames.is_empty() {
             return Vec::new();
         }
-        // Steady interference does not make an SNR unreliable, so it is notched before the check. A
-        // narrow design is not notched, since that would also remove what the fit has left of its
-        // frame.
+        // A steady carrier lies in every mark of a design whose marks are as wide as its frame, and
+        // does not make its SNR unreliable. A narrow frame would be notched with it.
         let scheme = self.scheme;
-        let mut residual = self.raw.clone();
-        if !scheme.resembles_interference() {
-            residual = notch(&residual, scheme.rate_hz, Cleaning::Gentle);
-        }
-        let parts = self.original.iter().zip(&self.raw).zip(&residual);
-        let heard: Vec<Complex32> = parts
-            .map(|((original, raw), left)| original - raw + left)
-            .collect();
-        let checked = |found| match self.cancels {
-            true => check_snr(scheme.design, scheme.rate_hz, [&heard, &residual], found),
-            false => found,
+        let residual = match scheme.design.lattice.tones == 1 && !scheme.resembles_interference() {
+            true => notch(&self.raw, scheme.rate_hz, Cleaning::Gentle),
+            false => self.raw.clone(),
         };
-        self.frames.iter().map(detection).map(checked).collect()
+        let sightings: Vec<Sighting> = self.frames.iter().map(|frame| frame.sighting).collect();
+        let quiet = QuietBand::measure(scheme.design, scheme.rate_hz, &sightings, &residual);
+        let detection = |frame: &TreeFit| {
+            let (sighting, levels, is_twin) = measure(frame);
+            if is_twin || !self.cancels {
+                return levels.unchecked(sighting, scheme.rate_hz);
+            }
+            let mut alone = residual.clone();
+            // Blanking makes sidebands that decode as copies of the frame, and they are part of it.
+            for copy in &self.frames {
+                if copy.found.payload == sighting.payload {
+                    copy.restore([&mut alone, &mut []]);
+                }
+            }
+            quiet.detection(scheme.design, sighting, levels, &alone)
+        };
+        self.frames.iter().map(detection).collect()
     }
 }

@@ -198,8 +198,7 @@ impl<'a> Scheme<'a> {
 
     /// Whether two tracks put a mark in the same cell of time and frequency, at mid-frame.
     pub(super) fn overlap(&self, one: &Track, other: &Track) -> bool {
-        (one.middle_s - other.middle_s).abs() < self.mark_s
-            && (one.freq_hz - other.freq_hz).abs() < 1.0 / self.mark_s
+        one.overlaps(other, self.mark_s)
     }
 }
 

@@ -9,7 +9,8 @@ use super::lock::{Locks, Offset};
 use super::outputs::Outputs;
 use super::phasors::Phasors;
 use super::refine::effort;
-use super::verify::{EvidenceTable, Verifier};
+use super::table::EvidenceTable;
+use super::verify::Verifier;
 use super::{Place, Scheme, Sighting, Track};
 use crate::code::{Beam, Evidence};
 use crate::design::FRAME_S;
@@ -85,7 +86,7 @@ impl CoherentSearch<'_> {
             let locks = Locks::new(scheme, &places, drift_hz);
             let wanted = match (penalty > 0.0, drift_hz > 0.0) {
                 (false, _) => leads.len(),
-                (true, true) => DRIFTING_LEADS / work_divisor / self.work_divisor,
+                (true, true) => DRIFTING_LEADS / work_divisor,
                 (true, false) => 0,
             };
             let count = wanted.min(leads.len()).min(MAX_WORK / locks.work().max(1));
@@ -308,7 +309,7 @@ impl CoherentDemodulator<'_> {
         for _ in 0..2 {
             track = self.polish(&places, track);
             let table = self.table(&track, self.sum(&places, &track));
-            let verdict = verifier.judge(&table, length, track, BEAM_WIDTH);
+            let verdict = verifier.judge(&table, length, track, &[], BEAM_WIDTH);
             match verdict.promising {
                 Some(best) if verdict.accepted.is_empty() => {
                     places = self.scheme.places(best.payload)

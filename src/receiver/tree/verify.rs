@@ -1,13 +1,13 @@
 //! Verifying a promising path: search again on exactly normalised evidence, and apply `accept`.
 
-use super::accept::{Margins, MarkEvidence, PathScores, rarity_nats};
+use super::accept::{Margins, rarity_nats};
+use super::endings::Masked;
 use super::grid::Background;
 use super::metric::{Metric, level_of};
 use super::refine::refine;
+use super::table::EvidenceTable;
 use super::{Place, Scheme, Sighting, Stage, Track};
-use crate::code::{Beam, Evidence, Path};
-use crate::design::description::Lattice;
-use crate::design::marks::Mark;
+use crate::code::{Beam, Path};
 use crate::dsp::stats::to_db;
 use crate::dsp::{Complex32, fast};
 use crate::message::{FrameLength, Message, Payload};
@@ -19,90 +19,12 @@ const MAX_ROUNDS: usize = 3;
 /// A prefix that has fallen to this score will not recover enough to pass.
 const HOPELESS_NATS: f32 = -12.0;
 
-/// The evidence for every place that a mark could take along one track.
-pub(super) struct EvidenceTable<'a> {
-    /// A row at a time.
-    nats: Vec<f32>,
-    /// For each row, the expected evidence of the mark that was sent: the mean of L·ln L over its
-    /// likelihood ratios L.
-    expected: Vec<f32>,
-    lattice: &'a Lattice,
-    /// Zero if every mark lies in the one row.
-    row_step: usize,
-}
-
-impl<'a> EvidenceTable<'a> {
-    /// Applies `ratio` to the matched filter's outputs at every place along each of `tracks`.
-    pub(super) fn read<const N: usize>(
-        scheme: &Scheme<'a>,
-        samples: &[Complex32],
-        tracks: [Track; N],
-        ratio: impl Fn([Complex32; N], Place) -> f32,
-    ) -> Self {
-        let outputs = tracks.map(|track| scheme.demodulate(samples, &track));
-        let ratios = (scheme.every_place().into_iter().enumerate())
-            .map(|(index, place)| ratio(std::array::from_fn(|n| outputs[n][index]), place));
-        Self::normalised(ratios.collect(), &scheme.design.lattice)
-    }
-
-    /// Takes rows of likelihood ratios, and scales each to a mean of 1 over all words.
-    fn normalised(mut ratios: Vec<f32>, lattice: &'a Lattice) -> Self {
-        const WORDS: usize = 1 << u16::BITS;
-        // Unless the choices are a power of two, the first few have one word more than the rest.
-        let each = WORDS / lattice.choices;
-        let more = WORDS % lattice.choices;
-        let mut expected = Vec::new();
-        for row in ratios.chunks_mut(lattice.choices) {
-            let sum = |ratios: &[f32]| ratios.iter().sum::<f32>() / WORDS as f32;
-            let mean = each as f32 * sum(row) + sum(&row[..more]);
-            let likelihoods: Vec<f32> = row.iter().map(|ratio| (ratio / mean).max(1e-30)).collect();
-            (row.iter_mut().zip(&likelihoods)).for_each(|(nats, &ratio)| *nats = fast::ln(ratio));
-            let weighted = row
-                .iter()
-                .zip(&likelihoods)
-                .map(|(nats, ratio)| nats * ratio);
-            expected.push(weighted.sum::<f32>() / row.len() as f32);
-        }
-        Self {
-            row_step: if ratios.len() > lattice.choices {
-                lattice.choices
-            } else {
-                0
-            },
-            nats: ratios,
-            expected,
-            lattice,
-        }
-    }
-
-    #[inline]
-    fn at(&self, Mark { row, choice }: Mark) -> f32 {
-        self.nats[row * self.row_step + choice]
-    }
-
-    fn scores(&self, scheme: &Scheme, payload: Payload) -> PathScores {
-        let marks = scheme.design.marks(payload).into_iter();
-        let evidence = |mark: Mark| MarkEvidence {
-            nats: self.at(mark),
-            expected_nats: self.expected[mark.row.min(self.expected.len() - 1)],
-        };
-        let marks: Vec<MarkEvidence> = marks.map(evidence).collect();
-        PathScores::new(scheme.code(payload.length()).layout(), &marks)
-    }
-}
-
-impl Evidence for EvidenceTable<'_> {
-    #[inline]
-    fn of_mark(&self, _guess: usize, row: usize, word: u16) -> f32 {
-        let choice = self.lattice.choice(word);
-        self.at(Mark { row, choice })
-    }
-}
+/// Paths that share fewer bits differ in so many marks that they are judged as unrelated.
+const PREFIX_BITS: usize = 16;
 
 impl Sighting {
     pub(super) fn of_path(path: &Path, length: FrameLength, track: Track) -> Self {
-        let value = (path.bits.iter()).fold(0, |value, &bit| value << 1 | u128::from(bit));
-        let payload = Payload::new(value, length);
+        let payload = payload_of(path, length);
         Self { payload, track }
     }
 
@@ -112,10 +34,7 @@ impl Sighting {
     }
 
     pub(super) fn branches_from(&self, other: &Self) -> bool {
-        /// Paths that share fewer bits differ in so many marks that the usual margins are enough.
-        const PREFIX_BITS: usize = 16;
-        let prefix = |sighting: &Self| sighting.payload.bits().take(PREFIX_BITS);
-        self.coincides(other) && prefix(self).eq(prefix(other))
+        self.coincides(other) && self.payload.shared_bits(other.payload) >= PREFIX_BITS
     }
 }
 
@@ -157,13 +76,14 @@ impl Verifier<'_> {
     pub(super) fn verify(&self, mut suspect: Sighting, width: usize) -> Vec<Sighting> {
         /// A shorter mark hardly fades within its length, at the 0.5 Hz of a usual path.
         const SPREADING_MARK_S: f64 = 0.5;
-        /// The locator and the power, in which a wrong ending most often differs.
-        const ENDING_BITS: usize = 22;
+        /// Fewer marks cannot fix a track.
+        const FEWEST_MARKS: usize = 10;
+
         let scheme = self.scheme;
         let length = suspect.payload.length();
         let may_spread = scheme.mark_s > SPREADING_MARK_S && self.search.runs(Stage::Spread);
-        let layout = scheme.code(length).layout();
-        let undisputed = layout.depth_of_bit(layout.message_bits() - ENDING_BITS);
+        let siblings = self.siblings(&suspect);
+        let own_places = |payload: Payload, bits: usize| self.own_places(payload, &siblings, bits);
         let refine = |places: &[Place], track, sweeps| {
             refine(scheme, self.samples, self.background, places, track, sweeps)
         };
@@ -173,24 +93,32 @@ impl Verifier<'_> {
             } else {
                 self.table(&track)
             };
-            self.judge(&table, length, track, width)
+            self.judge(&table, length, track, &siblings, width)
         };
         for _ in 0..MAX_ROUNDS {
-            let track = refine(&scheme.places(suspect.payload), suspect.track, 2);
+            let track = refine(
+                &own_places(suspect.payload, length.bits()),
+                suspect.track,
+                2,
+            );
             let mut verdict = judge(track, false);
             let mut is_spread = false;
             if verdict.accepted.is_empty() && may_spread {
                 let spread = judge(track, true);
                 if !spread.accepted.is_empty() || spread.score > verdict.score {
-                    (verdict, is_spread) = (spread, true);
+                    verdict = spread;
+                    is_spread = true;
                 }
             }
             // A track that is refined on a wrong ending fits the noise that supports that ending.
             // So a winner must also be the best path on a track that is refined without the
             // ending's marks.
             if let Some(winner) = verdict.winner {
-                let places = &scheme.places(winner.payload)[..undisputed];
-                let again = judge(refine(places, track, 3), is_spread).promising;
+                let places = own_places(winner.payload, undisputed_bits(winner.payload, &siblings));
+                let is_testable = places.len() >= FEWEST_MARKS;
+                let again = is_testable
+                    .then(|| judge(refine(&places, track, 3), is_spread).promising)
+                    .flatten();
                 if again.is_none_or(|best| best.payload != winner.payload) {
                     verdict
                         .accepted
@@ -206,6 +134,32 @@ impl Verifier<'_> {
             }
         }
         Vec::new()
+    }
+
+    /// The known messages that lie where `suspect` does and begin as it does.
+    pub(super) fn siblings(&self, suspect: &Sighting) -> Vec<Payload> {
+        let is_sibling = |known: &&Sighting| {
+            suspect.branches_from(known) && self.scheme.overlap(&suspect.track, &known.track)
+        };
+        let known = self.known.iter().map(|known| &known.sighting);
+        known
+            .filter(is_sibling)
+            .map(|known| known.payload)
+            .collect()
+    }
+
+    /// The places of the marks that depend only on the first `bits` of a message, less those that it
+    /// shares with `siblings`.
+    fn own_places(&self, payload: Payload, siblings: &[Payload], bits: usize) -> Vec<Place> {
+        let layout = self.scheme.code(payload.length()).layout();
+        let mut places = self.scheme.places(payload);
+        if bits < layout.message_bits() {
+            places.truncate(layout.depth_of_bit(bits));
+        }
+        match first_own_bit(payload, siblings) {
+            0 => places,
+            bit => places.split_off(layout.depth_of_bit(bit).min(places.len())),
+        }
     }
 
     /// Whether `suspect` is a known frame, or one of its sidebands.
@@ -247,33 +201,52 @@ impl Verifier<'_> {
         })
     }
 
-    /// Searches `table`, which was read along `track`.
+    /// The paths with a positive score, best first, other than the `masked` messages. Also the best
+    /// score, even if it is not positive.
+    pub(super) fn paths(
+        &self,
+        table: &EvidenceTable,
+        length: FrameLength,
+        masked: &[Payload],
+        width: usize,
+    ) -> (Vec<Path>, f32) {
+        let width = width.min(self.search.settings.beam_width as usize);
+        let beam = Beam::of_width(width).with_floor(HOPELESS_NATS);
+        let evidence = Masked::new(self.scheme, table, masked);
+        let mut paths = self
+            .scheme
+            .code(length)
+            .search_marks(&evidence, &[0.0], beam);
+        paths.retain(|path| !masked.contains(&payload_of(path, length)));
+        let best_score = paths.first().map_or(HOPELESS_NATS, |best| best.score);
+        paths.retain(|path| path.score > 0.0);
+        (paths, best_score)
+    }
+
+    /// Searches `table`, which was read along `track`, with the marks of `siblings` masked.
     pub(super) fn judge(
         &self,
         table: &EvidenceTable,
         length: FrameLength,
         track: Track,
+        siblings: &[Payload],
         width: usize,
     ) -> Verdict {
-        let width = width.min(self.search.settings.beam_width as usize);
-        let beam = Beam::of_width(width).with_floor(HOPELESS_NATS);
-        let paths = self.scheme.code(length).search(table, &[0.0], beam);
-        let score = paths.first().map_or(HOPELESS_NATS, |best| best.score);
+        let (paths, score) = self.paths(table, length, siblings, width);
         let mut verdict = Verdict {
             score: score.max(0.0),
             ..Verdict::default()
         };
-        self.search
-            .failure_log
-            .check(&track, Test::Path.require(score, 0.0));
-        for (rank, path) in paths.iter().take_while(|path| path.score > 0.0).enumerate() {
+        let log = &self.search.failure_log;
+        log.check(&track, Test::Path.require(score, 0.0));
+        for (rank, path) in paths.iter().enumerate() {
             let sighting = Sighting::of_path(path, length, track);
-            let outcome = self.accept(table, path, &sighting, rank == 0);
+            let outcome = self.accept(table, &sighting, siblings, (rank == 0).then_some(path.odds));
             if outcome.is_err() && rank > 0 || self.is_known(&sighting) {
                 continue;
             }
             verdict.promising = verdict.promising.or(Some(sighting).filter(|_| rank == 0));
-            if let Some(stands_alone) = self.search.failure_log.check(&track, outcome) {
+            if let Some(stands_alone) = log.check(&track, outcome) {
                 verdict.winner = verdict.winner.or(Some(sighting).filter(|_| !stands_alone));
                 verdict.accepted.push(sighting);
             }
@@ -281,83 +254,78 @@ impl Verifier<'_> {
         verdict
     }
 
-    /// Applies the tests. `Ok(true)` means that the path passes without its odds.
-    fn accept(
+    pub(super) fn margins(&self) -> Margins {
+        Margins {
+            search_nats: self.extra_nats,
+            all_nats: self.search.margin_nats(),
+        }
+    }
+
+    /// Applies the tests. Only the best path of a search has `odds`. `Ok(true)` means that the path
+    /// passes without them.
+    pub(super) fn accept(
         &self,
         table: &EvidenceTable,
-        path: &Path,
         found: &Sighting,
-        is_best: bool,
+        siblings: &[Payload],
+        odds: Option<f32>,
     ) -> Result<bool, Failure> {
-        let scores = table.scores(self.scheme, found.payload);
-        let margins = Margins {
-            search_nats: self.extra_nats,
-
-            all_nats: self.search.margin_nats(),
-        };
-
-        // Once a frame is subtracted, its ending no longer competes, so the odds of a path with the
-        // same prefix mean nothing.
-        let is_branch = || {
-            self.known
-                .iter()
-                .any(|known| found.branches_from(&known.sighting))
-        };
+        let margins = self.margins();
+        let first_bit = first_own_bit(found.payload, siblings);
+        let scores = table.scores(self.scheme, found.payload, first_bit);
         let message = || Message::from_payload(found.payload);
-        let stands_alone = match scores.stands_alone(margins) {
-            Ok(()) => true,
-            Err(failure) if !is_best || is_branch() => return Err(failure),
-            Err(_) => {
-                let odds = path.odds - message().as_ref().map_or(0.0, rarity_nats);
+        let stands_alone = match (scores.stands_alone(margins), odds) {
+            (Ok(()), _) => true,
+            (Err(_), Some(odds)) if !self.may_be_a_remnant(table, found, siblings) => {
+                let odds = odds - message().as_ref().map_or(0.0, rarity_nats);
                 scores.wins(odds, self.scheme.family.odds_nats, margins)?;
                 false
             }
+            (Err(failure), _) => return Err(failure),
         };
         Test::Validity.require(message().is_some().into(), 1.0)?;
         Ok(stands_alone)
     }
+
+    /// Whether `found` may be a sideband or a remnant of a known frame, read with a wrong ending.
+    /// That is far likelier than a second station, so its own ending must be far better.
+    fn may_be_a_remnant(
+        &self,
+        table: &EvidenceTable,
+        found: &Sighting,
+        masked: &[Payload],
+    ) -> bool {
+        const BETTER_NATS: f32 = 20.0;
+        let total = |payload: Payload| table.scores(self.scheme, payload, 0).total();
+        let mut known = self.known.iter().map(|known| &known.sighting);
+        known.any(|known| {
+            found.branches_from(known)
+                && !masked.contains(&known.payload)
+                && (self.scheme.overlap(&found.track, &known.track)
+                    || total(found.payload) < total(known.payload) + BETTER_NATS)
+        })
+    }
 }
 
-#[cfg(test)]
-mod tests {
-    use rand::rngs::ChaCha8Rng;
-    use rand::{RngExt, SeedableRng};
+fn payload_of(path: &Path, length: FrameLength) -> Payload {
+    let value = (path.bits.iter()).fold(0, |value, &bit| value << 1 | u128::from(bit));
+    Payload::new(value, length)
+}
 
-    use super::*;
-    use crate::code::{Layout, TreeCode};
-    use crate::design::Mode;
+/// The first bit in which a message leaves the last of `siblings`, or 0 if it is unrelated to them.
+pub(super) fn first_own_bit(payload: Payload, siblings: &[Payload]) -> usize {
+    let others = siblings.iter().filter(|&&sibling| sibling != payload);
+    let shared = others.map(|&sibling| payload.shared_bits(sibling)).max();
+    shared.filter(|&bits| bits >= PREFIX_BITS).unwrap_or(0)
+}
 
-    #[test]
-    fn the_ratios_average_one_over_all_words_for_any_number_of_choices() {
-        let mode = Mode::from_design("x", "{ kind = 'slots', slots = 15000, marks = 500 }");
-        let ratios = (0..15_000).map(|n| if n < 4000 { 9.0 } else { 1.0 });
-        let table = EvidenceTable::normalised(ratios.collect(), &mode.unwrap().design().lattice);
-        let sum: f64 = (0..=u16::MAX)
-            .map(|word| f64::from(table.of_mark(0, 7, word)).exp())
-            .sum();
-        assert!((sum / 65_536.0 - 1.0).abs() < 1e-4, "{sum}");
-    }
-
-    /// The bound that the acceptance rule rests on, under interference that is far from Gaussian.
-    #[test]
-    fn unsent_messages_reach_a_score_no_more_often_than_the_bound() {
-        let mut rng = ChaCha8Rng::seed_from_u64(1);
-
-        let trials = 1500;
-        let least_nats = 2.0;
-        let mut passed = 0;
-        for trial in 0..trials {
-            let code = TreeCode::new(&trial.to_string(), Layout::fixed(12, 0, 20, 4));
-            let ratios = (0..24 * 64)
-                .map(|n| rng.random_range(1.0..3.0) * if n % 64 < 9 { 8.0 } else { 1.0 });
-            let table = EvidenceTable::normalised(ratios.collect(), &Mode::Mfsk.design().lattice);
-            let paths = code.search(&table, &[0.0], Beam::of_width(256));
-            passed += usize::from(paths[0].score > least_nats);
-        }
-        let bound = f64::from(trials) * (-f64::from(least_nats)).exp();
-        assert!(
-            (1..bound as usize).contains(&passed),
-            "{passed} against {bound}"
-        );
+/// The bits before those in which a wrong ending most often differs: the locator and the power. A
+/// branch from a sibling may have no other bits of its own, so for that it is the power alone.
+fn undisputed_bits(payload: Payload, siblings: &[Payload]) -> usize {
+    const POWER_BITS: usize = 7;
+    let length = payload.length();
+    match first_own_bit(payload, siblings) {
+        0 => length.bits() - length.ending_bits(),
+        _ => length.bits() - POWER_BITS,
     }
 }

@@ -5,6 +5,7 @@
 //! `m` is at most `exp(-m)`, for any interference that does not know the code.
 
 use super::bits::SoftBits;
+use super::decided;
 use super::osd::ListDecoder;
 use crate::design::wspr::{MESSAGE_BITS, encode};
 use crate::message::{FrameLength, Message, Payload};
@@ -96,8 +97,8 @@ impl Ranking<'_> {
             MARGIN_NATS + margin_nats,
         )?;
         Test::Validity.require((message != 0).into(), 1.0)?;
+        // The nearest codewords differ in a bit or two, and the list may have missed them.
         if score < CONCLUSIVE_NATS {
-            // The nearest codewords differ in a bit or two, and the list may have missed them.
             for pattern in [0b1, 0b11] {
                 let places = MESSAGE_BITS - u64::ilog2(pattern) as usize;
                 self.add((0..places).map(|place| message ^ pattern << place));
@@ -115,8 +116,112 @@ impl Ranking<'_> {
         if let Some(rival) = rivals.find(|rival| is_near(rival.1)) {
             Test::Odds.require(score - rival.0, ODDS_NATS + margin_nats)?;
         }
-        Test::Validity
-            .require((message != 0).into(), 1.0)
-            .map(|()| message)
+        Test::Validity.require((message != 0).into(), 1.0)?;
+        let listed = self.scores[1..].iter().map(|rival| rival.1);
+        let near: Vec<u64> = listed.filter(|&rival| is_near(rival)).collect();
+        let valid_prior_nats =
+            |bits| Message::from_payload(payload(bits)).map(|_| prior_nats(bits));
+        decided::require(
+            self.soft,
+            message,
+            &near,
+            &valid_prior_nats,
+            [ODDS_NATS, margin_nats],
+        )?;
+        Ok(message)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::array::from_fn;
+    use std::ops::Range;
+
+    use rand::rngs::ChaCha8Rng;
+    use rand::{RngExt, SeedableRng};
+
+    use super::super::bits::Model;
+    use super::super::kalman::PathModel;
+    use super::super::noise;
+    use super::super::tests::gaussian;
+    use super::super::tones::{Symbol, Symbols};
+    use super::*;
+    use crate::design::wspr::POSITIONS;
+
+    /// What reaches the two data tones of a symbol, besides the frame and the noise.
+    type Jammer = fn(&mut ChaCha8Rng, &mut Symbol);
+
+    /// Decodes a random message of this `amplitude`, with `jammer` on a run of its coded bits.
+    fn trial(
+        seed: u64,
+        amplitude: f32,
+        run: Range<usize>,
+        jammer: Jammer,
+    ) -> (u64, Result<u64, Failure>) {
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        let message = Message::random(&mut rng, FrameLength::Short)
+            .payload()
+            .value() as u64;
+        let tones = encode(message);
+        let mut symbols: Symbols = from_fn(|at| {
+            let mut data = [gaussian(&mut rng), gaussian(&mut rng)];
+            data[usize::from(tones[at] / 2)] += amplitude;
+            Symbol {
+                data,
+                slopes: [gaussian(&mut rng), gaussian(&mut rng)],
+                empty: from_fn(|_| gaussian(&mut rng).norm_sqr()),
+                taken: [0.0; 2],
+            }
+        });
+        for &at in &POSITIONS[run] {
+            jammer(&mut rng, &mut symbols[usize::from(at)]);
+        }
+        let model = Model {
+            path: PathModel::wandering(0.0),
+            uses_local_power: false,
+        };
+        (
+            message,
+            decode(&noise::steady(&symbols).demodulate(&model), 3, 0.0),
+        )
+    }
+
+    fn loud_noise(rng: &mut ChaCha8Rng, symbol: &mut Symbol) {
+        symbol.data = symbol.data.map(|tone| tone + 8.0 * gaussian(rng));
+        symbol.empty = from_fn(|_| 64.0 * gaussian(rng).norm_sqr());
+    }
+
+    /// It leaves the empty tones alone, so the soft bits are sure and wrong.
+    fn random_tone(rng: &mut ChaCha8Rng, symbol: &mut Symbol) {
+        symbol.data[rng.random_range(0..2)].im += 12.0;
+    }
+
+    #[test]
+    fn a_frame_is_accepted_and_noise_is_not() {
+        for seed in 0..20 {
+            let (sent, heard) = trial(seed, 3.8, 0..0, loud_noise);
+            assert_eq!(heard, Ok(sent));
+            assert!(trial(seed, 0.0, 0..0, loud_noise).1.is_err());
+        }
+    }
+
+    #[test]
+    fn a_message_with_a_bit_that_only_jammed_symbols_carry_is_withheld() {
+        for jammer in [loud_noise, random_tone] {
+            for run in [0..64, 40..106, 90..162] {
+                for seed in 0..20 {
+                    let (_, heard) = trial(seed, 8.0, run.clone(), jammer);
+                    assert!(heard.is_err(), "{run:?} {seed}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_shorter_run_of_lost_bits_is_corrected() {
+        for seed in 0..20 {
+            let (sent, heard) = trial(seed, 8.0, 50..70, loud_noise);
+            assert_eq!(heard, Ok(sent), "{seed}");
+        }
     }
 }

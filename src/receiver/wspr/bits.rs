@@ -6,7 +6,7 @@ use std::f32::consts::LN_2;
 use multiversion::multiversion;
 
 use super::kalman::{Estimate, Measurement, PathModel, PathModels, Tone, log_sum_and_share};
-use super::noise::{Cell, Observations};
+use super::noise::{Cell, Observations, SymbolPowers};
 use crate::design::wspr::{SYMBOLS, Tones};
 use crate::dsp::fast;
 use crate::dsp::lanes::Lanes;
@@ -81,6 +81,7 @@ impl Observations {
         );
         SoftBits {
             log_odds: all_log_odds(&cells, &estimates, &PathModels::each(|_| path)),
+            powers: self.powers,
             cells,
             estimates,
             path,
@@ -164,7 +165,8 @@ fn likelihood<const N: usize>(
             Tone::each(|_| one).against(power),
         ];
         let (next, fit) = step(estimate, tones, paths);
-        (estimate, total) = (next, total + fit);
+        estimate = next;
+        total = total + fit;
     }
     total
 }
@@ -281,6 +283,7 @@ fn excess_power(cell: &Cell, backgrounds: [f32; 2]) -> (f32, f32) {
 /// A demodulated frame.
 pub(super) struct SoftBits {
     pub(super) log_odds: LogOdds,
+    pub(super) powers: SymbolPowers,
     cells: [Cell; SYMBOLS],
     /// From [`forward_backward`].
     estimates: Vec<Estimate<4>>,

@@ -104,7 +104,8 @@ impl WsprFit {
         };
         let share = response.iter().sum::<f32>() * step as f32;
         if error(&changing.gains, changing.share()) < error(&self.gains, share) {
-            (step, self.gains) = (1.0 / changing.response.len() as f64, changing.gains);
+            step = 1.0 / changing.response.len() as f64;
+            self.gains = changing.gains;
             response = changing.response;
         }
         let track = &self.track;
@@ -269,5 +270,86 @@ impl Replica {
                 *sample += replica * (first + slope * n as i32 as f32);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+    use rand::rngs::ChaCha8Rng;
+
+    use super::super::RATE_HZ;
+    use super::super::tests::{MESSAGE, baseband, gaussian, track};
+    use super::*;
+    use crate::design::Transmission;
+    use crate::dsp::{energy, phasor};
+
+    #[test]
+    fn a_faulty_transmitter_is_measured_and_cancelled() {
+        let mut samples = baseband(&Transmission {
+            start_s: 2.02,
+            centre_hz: 51.05,
+            drift_hz: 0.2,
+            clock_ppm: 400.0,
+            tone_scale: 1.01,
+        });
+        let mut frame = WsprFit::new(MESSAGE, track(2.0, 51.0), RATE_HZ);
+        frame.cancel(&mut samples, 8);
+        let left = samples.iter().map(Complex32::norm_sqr).sum::<f32>() / samples.len() as f32;
+        assert!(left < 1e-4, "{left}");
+        assert!(
+            (frame.track.start_s() - 2.02).abs() < 0.002,
+            "{:?}",
+            frame.track
+        );
+        assert!(
+            (frame.track.clock - 400e-6).abs() < 20e-6,
+            "{:?}",
+            frame.track
+        );
+        assert!((frame.power - 1.0).abs() < 0.01, "{}", frame.power);
+    }
+
+    fn sent() -> Vec<Complex32> {
+        baseband(&Transmission {
+            start_s: 2.0,
+            ..Transmission::at(51.0)
+        })
+    }
+
+    #[test]
+    fn a_fading_frame_is_taken_out_and_the_noise_is_left() {
+        let mut rng = ChaCha8Rng::seed_from_u64(1);
+        let gain =
+            |n: usize| phasor(0.3 * n as f64 / RATE_HZ) + 0.7 * phasor(-0.2 * n as f64 / RATE_HZ);
+        let faded: Vec<Complex32> = (sent().iter().enumerate())
+            .map(|(n, x)| x * gain(n))
+            .collect();
+        let noise: Vec<Complex32> = faded.iter().map(|_| 0.3 * gaussian(&mut rng)).collect();
+        let mut samples: Vec<Complex32> = faded.iter().zip(&noise).map(|(x, w)| x + w).collect();
+        let mut frame = WsprFit::new(MESSAGE, track(2.0, 51.0), RATE_HZ);
+        frame.cancel(&mut samples, 5);
+        let errors: Vec<Complex32> = samples.iter().zip(&noise).map(|(x, w)| x - w).collect();
+        assert!(
+            energy(&errors) < 0.003 * energy(&faded),
+            "{}",
+            energy(&errors) / energy(&faded)
+        );
+        assert!((frame.power - 1.49).abs() < 0.05, "{}", frame.power);
+    }
+
+    #[test]
+    fn what_was_subtracted_can_be_put_back_after_any_number_of_fits() {
+        let original = sent();
+        let mut samples = original.clone();
+        let mut frame = WsprFit::new(MESSAGE, track(2.03, 51.1), RATE_HZ);
+        (0..3).for_each(|_| frame.cancel(&mut samples, 1));
+        frame.add_to(&mut samples, 1.0);
+        assert!(
+            samples
+                .iter()
+                .zip(&original)
+                .all(|(a, b)| (a - b).norm() < 1e-4)
+        );
     }
 }

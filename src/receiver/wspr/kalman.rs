@@ -375,7 +375,8 @@ mod tests {
                 hit_noise: 0.7,
             };
             let (updated, fit) = estimate.updated(&Tone::each(|_| &tone), &paths);
-            (estimate, total) = (updated.predicted(&paths), total + fit);
+            estimate = updated.predicted(&paths);
+            total = total + fit;
         }
         for (found, memory) in total.0.into_iter().zip(MEMORIES) {
             assert!(

@@ -6,7 +6,7 @@
 //! | clean | `carriers`, `clean` |
 //! | acquire | `acquire` |
 //! | search | `attempt`, with `tones`, `refine`, `noise`, `kalman`, `bits` and `osd` |
-//! | verify | `accept` |
+//! | verify | `accept`, `decided` |
 //! | cancel | `cancel` |
 
 mod accept;
@@ -16,6 +16,7 @@ mod bits;
 mod cancel;
 mod carriers;
 mod clean;
+mod decided;
 mod kalman;
 mod noise;
 mod osd;
@@ -35,7 +36,7 @@ use passes::MeasuredFit;
 
 use super::explain::FailureLog;
 use super::holes::Resolution;
-use super::quiet::check_snr;
+use super::quiet::QuietBand;
 use super::search::{Detection, Reception, Search};
 use super::{Sighting, Track};
 use crate::design::wspr::{SLOT_S, STARTS_S, SYMBOLS};
@@ -160,18 +161,15 @@ fn receive_stretch(
     let first_s = first as f64 / RATE_HZ;
     limits.starts_s = limits.starts_s.start - first_s..limits.starts_s.end - first_s;
     let mut samples: Vec<Complex32> = stretch.iter().map(|sample| sample * scale).collect();
+    if !search.reports_wspr() && !noise::has_narrow_signal(&samples) {
+        return;
+    }
     let failure_log = FailureLog::new(search.failure_log.is_kept());
     let (heard, cut_short) = passes::decode(&samples, &limits, search, &failure_log);
     failure_log.move_to(&search.failure_log, first_s);
     reception.cut_short |= cut_short;
-    let mut uncleaned = samples.clone();
-    (heard.iter()).for_each(|MeasuredFit { frame, .. }| frame.add_to(&mut uncleaned, -1.0));
-    for MeasuredFit { frame, snr_db } in &heard {
-        let payload = payload(frame.message);
-        let track = frame.track;
-        let found = Detection::new(Sighting { payload, track }, *snr_db);
-        let mut found = check_snr(Mode::Wspr.design(), RATE_HZ, [&samples, &uncleaned], found);
-        found.sighting.track = track.retimed(first_s, 0.0);
+    for mut found in detections(&heard, &samples) {
+        found.sighting.track = found.sighting.track.retimed(first_s, 0.0);
         reception.detections.push(found);
     }
     if more_follow && search.runs(super::Stage::Cancel) {
@@ -182,6 +180,35 @@ fn receive_stretch(
             *out = sample / scale;
         }
     }
+}
+
+/// The reports of the frames that were `heard` in uncleaned `samples`.
+fn detections(heard: &[MeasuredFit], samples: &[Complex32]) -> Vec<Detection> {
+    if heard.is_empty() {
+        return Vec::new();
+    }
+    let design = Mode::Wspr.design();
+    let frames = || heard.iter().map(|measured| &measured.frame);
+    let sighting = |frame: &WsprFit| Sighting {
+        payload: payload(frame.message),
+        track: frame.track,
+    };
+    let mut residual = samples.to_vec();
+    frames().for_each(|frame| frame.add_to(&mut residual, -1.0));
+    let quiet = QuietBand::measure(
+        design,
+        RATE_HZ,
+        &Vec::from_iter(frames().map(sighting)),
+        &residual,
+    );
+    let detection = |MeasuredFit { frame, levels }: &MeasuredFit| {
+        // Blanking makes sidebands that decode as copies of the frame, and they are part of it.
+        let copies = frames().filter(|copy| copy.message == frame.message);
+        let mut alone = residual.clone();
+        copies.for_each(|copy| copy.add_to(&mut alone, 1.0));
+        quiet.detection(design, sighting(frame), *levels, &alone)
+    };
+    heard.iter().map(detection).collect()
 }
 
 impl Track {

@@ -6,13 +6,13 @@ use multiversion::multiversion;
 
 use super::kalman::Measurement;
 use super::tones::{Symbol, Symbols};
-use super::{RATE_HZ, SYMBOL_LEN};
+use super::{RATE_HZ, SPACING_HZ, SYMBOL_LEN};
 use crate::design::wspr::{SYMBOLS, SYNC};
 use crate::dsp::fft::{Transform, wrap};
 use crate::dsp::lanes::Lanes;
 use crate::dsp::spectra::hann;
 use crate::dsp::stats::quantile;
-use crate::dsp::{Complex32, fast};
+use crate::dsp::{Baseband, Complex32, fast};
 
 /// The noise assigned to silence, which says nothing of the bit.
 const ERASED: f32 = 1e6;
@@ -27,18 +27,44 @@ pub(super) struct Observations {
     pub(super) cells: [Cell; SYMBOLS],
     /// The mean power of noise and interference in each.
     pub(super) backgrounds: [[f32; 2]; SYMBOLS],
+    pub(super) powers: SymbolPowers,
+}
+
+/// What each symbol holds, whatever the message.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct SymbolPowers {
+    /// In the louder data tone.
+    pub(super) loudest: [f32; SYMBOLS],
+    /// In the other three tones.
+    pub(super) stray: [f32; SYMBOLS],
+}
+
+impl SymbolPowers {
+    fn of(symbols: &Symbols) -> Self {
+        let data = |at: usize| symbols[at].data.map(|tone| tone.norm_sqr());
+        Self {
+            loudest: from_fn(|at| data(at)[0].max(data(at)[1])),
+            stray: from_fn(|at| {
+                data(at)[0].min(data(at)[1]) + symbols[at].empty[0] + symbols[at].empty[1]
+            }),
+        }
+    }
 }
 
 impl Observations {
-    const EMPTY: Self = Self {
-        cells: [[Measurement {
-            parts: [Complex32::ZERO; 2],
-            noise: 0.0,
-            hit_odds: None,
-            hit_noise: 0.0,
-        }; 2]; SYMBOLS],
-        backgrounds: [[0.0; 2]; SYMBOLS],
-    };
+    /// With no cell filled in yet.
+    fn blank(symbols: &Symbols) -> Self {
+        Self {
+            cells: [[Measurement {
+                parts: [Complex32::ZERO; 2],
+                noise: 0.0,
+                hit_odds: None,
+                hit_noise: 0.0,
+            }; 2]; SYMBOLS],
+            backgrounds: [[0.0; 2]; SYMBOLS],
+            powers: SymbolPowers::of(symbols),
+        }
+    }
 }
 
 /// The empty tones of the symbols that are not silent.
@@ -110,14 +136,12 @@ pub(super) fn steady(symbols: &Symbols) -> Observations {
         };
         from_fn(|bit| burst * by_tone[usize::from(SYNC[index]) + 2 * bit])
     });
-    let mut observations = Observations::EMPTY;
+    let mut observations = Observations::blank(symbols);
     for (index, symbol) in symbols.iter().enumerate() {
         for (bit, &background) in backgrounds[index].iter().enumerate() {
             let tone = measure(symbol, bit, typical, background);
-            (
-                observations.cells[index][bit],
-                observations.backgrounds[index][bit],
-            ) = (tone, tone.noise);
+            observations.cells[index][bit] = tone;
+            observations.backgrounds[index][bit] = tone.noise;
         }
     }
     observations
@@ -148,7 +172,7 @@ pub(super) fn crowded(symbols: &Symbols) -> Option<Observations> {
         return None;
     }
     let typical = empty_tones.levels().0;
-    let mut observations = Observations::EMPTY;
+    let mut observations = Observations::blank(symbols);
     for (index, symbol) in symbols.iter().enumerate() {
         let scale = if empty_tones.live[index] { 1.0 } else { ERASED } / typical;
         for bit in 0..2 {
@@ -241,27 +265,52 @@ fn hits(mixture: Mixture, powers: &[f32]) -> (f32, f32, f32) {
     (hits, power, logs)
 }
 
+/// Whether any 6 Hz of the band is nearly always louder than something close by on each side, as a
+/// frame above about -28 dB makes it. A wide mode spends too little time in any one place.
+pub(super) fn has_narrow_signal(samples: &[Complex32]) -> bool {
+    /// Noise and a strong wide frame reach about 1.3.
+    const LOUDER: f32 = 1.45;
+    /// In tone spacings.
+    const REACH: usize = 8;
+    let columns = powers(samples, Baseband::FLAT_SHARE * RATE_HZ);
+    let lower_quartile = |tones: &[Vec<f32>]| {
+        let sums = (0..tones[0].len()).map(|at| tones.iter().map(|tone| tone[at]).sum());
+        quantile(&mut Vec::from_iter(sums), 0.25)
+    };
+    let levels: Vec<f32> = columns.windows(4).map(lower_quartile).collect();
+    let least = |side: &[f32]| side.iter().copied().fold(f32::INFINITY, f32::min);
+    levels
+        .windows(2 * REACH + 1)
+        .any(|near| near[REACH] > LOUDER * least(&near[..REACH]).max(least(&near[REACH + 1..])))
+}
+
 /// The noise power in one hertz, from the quieter parts of the band.
 pub(super) fn density(samples: &[Complex32]) -> f64 {
-    const HALF_BAND_BINS: isize = 75;
+    const HALF_BAND_HZ: f64 = 110.0;
     const QUIET_SHARE: f32 = 0.3;
     /// What clipping and the choice of quiet bins leave of white noise.
     const BIAS: f64 = 0.945;
+    let clipped_mean = |mut column: Vec<f32>| {
+        let cap = 3.0 * quantile(&mut column, 0.75);
+        column.iter().map(|power| power.min(cap)).sum::<f32>() / column.len().max(1) as f32
+    };
+    let mut means = Vec::from_iter(powers(samples, HALF_BAND_HZ).into_iter().map(clipped_mean));
+    f64::from(quantile(&mut means, QUIET_SHARE)) / RATE_HZ / BIAS
+}
+
+/// For each tone spacing within `reach_hz`, its power over time, as that of one sample of noise.
+fn powers(samples: &[Complex32], reach_hz: f64) -> Vec<Vec<f32>> {
+    let reach = (reach_hz / SPACING_HZ) as isize;
     let taper = hann(SYMBOL_LEN);
+    let gain: f32 = taper.iter().map(|w| w * w).sum();
     let mut transform = Transform::forward(SYMBOL_LEN);
-    let mut columns = vec![Vec::new(); 2 * HALF_BAND_BINS as usize];
+    let mut columns = vec![Vec::new(); 2 * reach as usize];
     for window in samples.windows(SYMBOL_LEN).step_by(SYMBOL_LEN / 2) {
         let mut buffer: Vec<_> = window.iter().zip(&taper).map(|(x, w)| x * w).collect();
         transform.run(&mut buffer);
-        for (bin, column) in (-HALF_BAND_BINS..).zip(&mut columns) {
-            column.push(buffer[wrap(bin, SYMBOL_LEN)].norm_sqr());
+        for (bin, column) in (-reach..).zip(&mut columns) {
+            column.push(buffer[wrap(bin, SYMBOL_LEN)].norm_sqr() / gain);
         }
     }
-    let clipped_mean = |column: &mut Vec<f32>| {
-        let cap = 3.0 * quantile(column, 0.75);
-        column.iter().map(|power| power.min(cap)).sum::<f32>() / column.len().max(1) as f32
-    };
-    let mut means: Vec<f32> = columns.iter_mut().map(clipped_mean).collect();
-    let gain: f32 = taper.iter().map(|w| w * w).sum();
-    f64::from(quantile(&mut means, QUIET_SHARE) / gain) / RATE_HZ / BIAS
+    columns
 }

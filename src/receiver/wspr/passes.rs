@@ -10,10 +10,11 @@ use super::noise;
 use super::tones::Spectrum;
 use super::{HOLE_RESOLUTION, RATE_HZ, SYMBOL_LEN, SYMBOL_S, Track};
 use crate::design::Mode;
-use crate::dsp::stats::{sort_falling, to_db};
-use crate::dsp::{Complex32, SNR_BANDWIDTH_HZ};
+use crate::dsp::Complex32;
+use crate::dsp::stats::sort_falling;
 use crate::receiver::explain::FailureLog;
 use crate::receiver::holes::Holes;
+use crate::receiver::quiet::Levels;
 use crate::receiver::search::Search;
 use crate::receiver::{Sighting, Stage};
 
@@ -23,15 +24,17 @@ const MAX_PASSES: usize = 32;
 const MAX_ATTEMPTS: usize = 300;
 /// A sync score that noise does not reach.
 const PROMISING_SYNC: f32 = 6.0;
+/// The sync score of a frame at about -30 dB. A weaker one hides no frame of another mode.
+const HARMFUL_SYNC: f32 = 6.5;
 /// Power this far under the input's is what subtraction leaves of a perfect signal.
 const DYNAMIC_RANGE: f32 = 3e-7;
 /// Frames closer than this, drift aside, disturb each other's fit.
 const OVERLAP_HZ: f64 = 7.0;
 
-/// A frame and its signal-to-noise ratio.
+/// A frame, with its power and the noise as they were when it was found.
 pub(super) struct MeasuredFit {
     pub(super) frame: WsprFit,
-    pub(super) snr_db: f64,
+    pub(super) levels: Levels,
 }
 
 /// Returns the frames, and whether a limit left promising candidates untried.
@@ -61,6 +64,8 @@ struct Passes<'a> {
     residual: Vec<Complex32>,
     limits: &'a Limits,
     options: AttemptOptions<'a>,
+    /// If not, its frames are wanted only so that they can be subtracted.
+    reports_frames: bool,
     cancels: bool,
     heeds_holes: bool,
     holes: Holes,
@@ -89,6 +94,7 @@ impl<'a> Passes<'a> {
                 margin_nats: search.margin_nats(),
                 failure_log,
             },
+            reports_frames: search.reports_wspr(),
             cancels: search.runs(Stage::Cancel),
             heeds_holes: search.runs(Stage::Cancel) && search.runs(Stage::Holes),
             holes: Holes::new(
@@ -112,11 +118,13 @@ impl<'a> Passes<'a> {
         // stays reported.
         self.cut_short |= (0..MAX_PASSES).all(|_| self.pass() || self.reopen()) || self.has_backlog;
         if self.frames.len() > heard.len() {
-            let noise = noise::density(&self.residual) * SNR_BANDWIDTH_HZ;
-            let noise = noise.max(f64::from(DYNAMIC_RANGE) * SNR_BANDWIDTH_HZ / RATE_HZ);
+            let noise = ((noise::density(&self.residual) * RATE_HZ) as f32).max(DYNAMIC_RANGE);
             heard.extend(self.frames[heard.len()..].iter().map(|frame| MeasuredFit {
                 frame: frame.clone(),
-                snr_db: to_db((frame.power / noise).max(1e-4)),
+                levels: Levels {
+                    signal: frame.power as f32,
+                    noise,
+                },
             }));
         }
     }
@@ -150,6 +158,7 @@ impl<'a> Passes<'a> {
                 later.any(|other| overlap(other, &frame.track))
             });
         }
+        self.map_holes();
         self.frames.len() > known
     }
 
@@ -174,14 +183,21 @@ impl<'a> Passes<'a> {
         });
         // Holes discount the marks of a frame that the canceller may not have touched, so the
         // second try is made without them.
-        self.holes.clear();
-        self.failed.len() < failed
+        let has_retries = self.failed.len() < failed;
+        if has_retries {
+            self.holes.clear();
+        }
+        has_retries
     }
 
     /// The best candidates that have changed since they last failed, strongest first.
     fn untried_candidates(&mut self) -> Vec<Candidate> {
         let min_level = DYNAMIC_RANGE * SYMBOL_LEN as f32;
         let mut candidates = acquire::candidates(&self.residual, self.limits, min_level);
+        // A band with no harmful frame is not worth the search for weak ones.
+        if !self.reports_frames && self.frames.is_empty() {
+            candidates.retain(|new| new.sync >= HARMFUL_SYNC);
+        }
         candidates.retain(|new| !self.failed.iter().any(|old| is_unchanged(old, new)));
         sort_falling(&mut candidates, |candidate| candidate.score);
         let mut dropped = candidates.iter().skip(MAX_ATTEMPTS);
@@ -214,6 +230,10 @@ impl<'a> Passes<'a> {
                 frame.cancel(&mut self.residual, 1);
             }
         }
+        self.map_holes();
+    }
+
+    fn map_holes(&mut self) {
         self.holes.clear();
         for frame in self.frames.iter().filter(|_| self.heeds_holes) {
             self.holes.add(&frame.hole);
@@ -234,20 +254,43 @@ fn is_unchanged(old: &Candidate, new: &Candidate) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use rand::SeedableRng;
+    use rand::rngs::ChaCha8Rng;
+
+    use super::super::tests::{baseband, gaussian};
     use super::*;
+    use crate::design::Transmission;
+
+    const LIMITS: Limits = Limits {
+        starts_s: 0.0..2.0,
+        half_span_hz: 20.0,
+        max_drift_hz: 0.0,
+        max_clock: 0.0,
+    };
+
+    #[test]
+    fn the_holes_are_mapped_when_the_passes_end() {
+        let search = Search::usual(RATE_HZ);
+        let mut rng = ChaCha8Rng::seed_from_u64(1);
+        let mut samples = baseband(&Transmission {
+            start_s: 1.0,
+            ..Transmission::at(3.0)
+        });
+        samples
+            .iter_mut()
+            .for_each(|sample| *sample = 0.5 * (*sample + gaussian(&mut rng)));
+        let mut passes = Passes::new(&samples, &LIMITS, &search, &search.failure_log);
+        passes.exhaust(&mut Vec::new());
+        assert_eq!(passes.frames.len(), 1);
+        assert!(passes.holes.has_hole_near(3.0, 3.0));
+    }
 
     #[test]
     fn a_later_pass_does_not_erase_a_limit_that_was_reached() {
-        let limits = Limits {
-            starts_s: 0.0..2.0,
-            half_span_hz: 20.0,
-            max_drift_hz: 0.0,
-            max_clock: 0.0,
-        };
         let search = Search::usual(RATE_HZ);
         let silence = vec![Complex32::ZERO; 45_000];
         for was_cut_short in [false, true] {
-            let mut passes = Passes::new(&silence, &limits, &search, &search.failure_log);
+            let mut passes = Passes::new(&silence, &LIMITS, &search, &search.failure_log);
             passes.cut_short = was_cut_short;
             passes.exhaust(&mut Vec::new());
             assert_eq!(passes.cut_short, was_cut_short);

@@ -14,10 +14,10 @@ use crate::design::wspr::{SYNC, encode};
 use crate::design::{Mode, Schedule, Transmission};
 use crate::dsp::{energy, phasor};
 
-const MESSAGE: u64 = 0x0003_DC30_8E2C_3465;
+pub(super) const MESSAGE: u64 = 0x0003_DC30_8E2C_3465;
 const SLOT_LEN: usize = 45_000;
 
-fn baseband(sent: &Transmission) -> Vec<Complex32> {
+pub(super) fn baseband(sent: &Transmission) -> Vec<Complex32> {
     let schedule = Schedule::new(Mode::Wspr.design().intervals(accept::payload(MESSAGE)));
     let waveform = schedule.render(sent, RATE_HZ);
     let mut samples = vec![Complex32::ZERO; waveform.first as usize];
@@ -26,11 +26,11 @@ fn baseband(sent: &Transmission) -> Vec<Complex32> {
     samples
 }
 
-fn track(start_s: f64, freq_hz: f64) -> Track {
+pub(super) fn track(start_s: f64, freq_hz: f64) -> Track {
     Track::at(start_s + FRAME_S / 2.0, freq_hz)
 }
 
-fn gaussian(rng: &mut ChaCha8Rng) -> Complex32 {
+pub(super) fn gaussian(rng: &mut ChaCha8Rng) -> Complex32 {
     Complex32::new(rng.sample(StandardNormal), rng.sample(StandardNormal))
 }
 
@@ -110,32 +110,6 @@ fn the_exponential_of_the_evidence_averages_one() {
         assert!((mean - 1.0).abs() < 0.01, "{mean}");
         assert!(ratios.iter().any(|&ratio| ratio > 10.0));
     }
-}
-
-#[test]
-fn a_faulty_transmitter_is_measured_and_cancelled() {
-    let mut samples = baseband(&Transmission {
-        start_s: 2.02,
-        centre_hz: 51.05,
-        drift_hz: 0.2,
-        clock_ppm: 400.0,
-        tone_scale: 1.01,
-    });
-    let mut frame = WsprFit::new(MESSAGE, track(2.0, 51.0), RATE_HZ);
-    frame.cancel(&mut samples, 8);
-    let left = samples.iter().map(Complex32::norm_sqr).sum::<f32>() / SLOT_LEN as f32;
-    assert!(left < 1e-4, "{left}");
-    assert!(
-        (frame.track.start_s() - 2.02).abs() < 0.002,
-        "{:?}",
-        frame.track
-    );
-    assert!(
-        (frame.track.clock - 400e-6).abs() < 20e-6,
-        "{:?}",
-        frame.track
-    );
-    assert!((frame.power - 1.0).abs() < 0.01, "{}", frame.power);
 }
 
 #[test]

@@ -239,7 +239,8 @@ fn measure(bank: &FilterBank, track: &Track, with_slopes: bool) -> Symbols {
             symbol.empty[0] /= kept[empty].max(LEAST_KEPT).sqrt();
             symbol.empty[1] /= kept[empty + 2].max(LEAST_KEPT).sqrt();
         }
-        (before, turn) = (after, turn * advance);
+        before = after;
+        turn *= advance;
     }
     symbols
 }

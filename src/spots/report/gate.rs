@@ -28,6 +28,8 @@ pub(super) enum Destination {
 pub(super) enum Withheld {
     #[error("it came from a replay")]
     Replay,
+    #[error("its ending is contested")]
+    Contested,
     #[error("its hashed call is unresolved or ambiguous")]
     UnknownSender,
     #[error("its radio frequency is not known")]
@@ -62,6 +64,9 @@ pub(super) fn admit(
     let spot = &reception.spot;
     if !is_live {
         return Err(Withheld::Replay);
+    }
+    if spot.is_contested {
+        return Err(Withheld::Contested);
     }
     let call = spot.message.call().ok_or(Withheld::UnknownSender)?;
     let frequencies = reception.rf.zip(reception.dial);
@@ -174,7 +179,10 @@ mod tests {
         untuned.rf = None;
         let mut undated = sure.clone();
         undated.utc_s = Some(3600.0);
+        let mut contested = sure.clone();
+        contested.spot.is_contested = true;
         for (doubtful, cause) in [
+            (contested, Withheld::Contested),
             (hashed(&[]), Withheld::UnknownSender),
             (hashed(&["G0UPL IO91 20"]), Withheld::UnknownSender),
             (

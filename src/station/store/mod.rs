@@ -13,7 +13,8 @@ use rusqlite::{Connection, OpenFlags};
 
 pub(super) use write::Writer;
 
-const VERSION: i32 = 1;
+/// Entry `n` takes a file from version `n` to the next. An empty file is at version 0.
+const UPGRADES: [&str; 2] = [include_str!("schema.sql"), include_str!("upgrade-2.sql")];
 /// Marks the file as ours: "BBCs".
 const APPLICATION_ID: i32 = 0x4242_4373;
 /// Well over a minute of the busiest collector.
@@ -54,6 +55,7 @@ pub(super) struct Entry {
     pub(super) sender_locator: String,
     pub(super) power_dbm: Option<u8>,
     pub(super) is_replay: bool,
+    pub(super) is_contested: bool,
     pub(super) reporter: Arc<ReceivingStation>,
 }
 
@@ -98,21 +100,27 @@ impl Store {
                 .map_err(unusable)
         };
         let path = path.to_owned();
-        match (
-            number("PRAGMA application_id")?,
-            number("PRAGMA user_version")?,
-        ) {
-            (APPLICATION_ID, VERSION) => {}
-            (APPLICATION_ID, version) => return Err(StoreError::Newer { path, version }),
+        let version = match number("PRAGMA application_id")? {
+            APPLICATION_ID => number("PRAGMA user_version")?,
             _ if number("SELECT count(*) FROM sqlite_schema")? > 0 => {
                 return Err(StoreError::Foreign(path));
             }
-            _ => {
-                let marks = format!(
-                    "PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION}"
+            _ => 0,
+        };
+        match usize::try_from(version)
+            .ok()
+            .and_then(|done| UPGRADES.get(done..))
+        {
+            None => return Err(StoreError::Newer { path, version }),
+            Some([]) => {}
+            Some(upgrades) => {
+                // One transaction, so that a failure leaves the file at its old version.
+                let script = format!(
+                    "BEGIN; {} PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {}; COMMIT",
+                    upgrades.concat(),
+                    UPGRADES.len()
                 );
-                let schema = format!("BEGIN; {}; {marks}; COMMIT", include_str!("schema.sql"));
-                database.execute_batch(&schema).map_err(unusable)?;
+                database.execute_batch(&script).map_err(unusable)?;
             }
         }
         let settings = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; \

@@ -50,11 +50,12 @@ pub(crate) struct Spot {
     pub(crate) heard_once: bool,
     pub(crate) replay: bool,
     pub(crate) simulated: bool,
+    pub(crate) contested: bool,
 }
 
 impl Spot {
     /// The fields' names, for a table that may have no rows to take them from.
-    pub(crate) const COLUMNS: [&str; 20] = [
+    pub(crate) const COLUMNS: [&str; 21] = [
         "sequenceNumber",
         "frequency",
         "mode",
@@ -75,6 +76,7 @@ impl Spot {
         "heardOnce",
         "replay",
         "simulated",
+        "contested",
     ];
 
     /// The fields that other people wrote.
@@ -115,7 +117,13 @@ impl Spot {
             replay: row.get(14)?,
             heard_once: row.get(15)?,
             simulated: false,
+            contested: row.get(16)?,
         })
+    }
+
+    /// Whether it may be drawn on the map and counted in a comparison.
+    pub(crate) fn is_believed(&self) -> bool {
+        !self.wrong_band && !self.contested
     }
 
     /// The SNR, if it may be compared with others.
@@ -184,7 +192,9 @@ impl Reader {
         let mut whole = self.0.prepare(
             "SELECT spots.id, frequency_hz, mode, snr_db, time_s, sender, sender_locator, call, locator,
                 software, antenna, is_snr_unreliable, power_dbm, is_wrong_band, is_replay,
-                NOT EXISTS (SELECT 1 FROM spots AS other WHERE other.sender = spots.sender AND other.id != spots.id)
+                NOT EXISTS (SELECT 1 FROM spots AS other WHERE other.sender = spots.sender AND other.id != spots.id
+                    AND NOT other.is_contested),
+                is_contested
              FROM spots JOIN receivers ON receivers.id = receiver WHERE spots.id = ?",
         )?;
         for id in ids.query_map(params_from_iter(values), |row| row.get::<_, i64>(0))? {

@@ -1,4 +1,5 @@
--- Version 1, which is the file's user_version. Times are seconds since 1970.
+-- Version 1, to which each upgrade-N.sql adds. The file's user_version is the last N that it has had.
+-- Times are seconds since 1970.
 CREATE TABLE receivers (
     id INTEGER PRIMARY KEY,
     call TEXT NOT NULL,

@@ -109,7 +109,8 @@ fn read_poll(database: &Connection) -> rusqlite::Result<Poll> {
     let mut newest = database.prepare(
         "SELECT spots.id, time_s, frequency_hz, mode, sender, call, is_wrong_band
          FROM spots JOIN receivers ON receivers.id = receiver
-         WHERE spots.id > (SELECT max(id) FROM spots) - ? AND NOT is_replay ORDER BY spots.id",
+         WHERE spots.id > (SELECT max(id) FROM spots) - ? AND NOT is_replay AND NOT is_contested
+         ORDER BY spots.id",
     )?;
     let mut rows = newest.query([POLLED as i64])?;
     let mut poll = Poll::default();
@@ -147,7 +148,7 @@ fn receiver_id(database: &Connection, reporter: &ReceivingStation) -> rusqlite::
 }
 
 fn insert(database: &Connection, entry: &Entry, poll: &mut Poll) -> rusqlite::Result<()> {
-    let sql = "INSERT OR IGNORE INTO spots VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0)";
+    let sql = "INSERT OR IGNORE INTO spots VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, ?)";
     let added = database.prepare_cached(sql)?.execute(params![
         entry.time_s,
         entry.frequency_hz,
@@ -159,8 +160,9 @@ fn insert(database: &Connection, entry: &Entry, poll: &mut Poll) -> rusqlite::Re
         entry.power_dbm,
         receiver_id(database, &entry.reporter)?,
         entry.is_replay,
+        entry.is_contested,
     ])?;
-    if added > 0 && !entry.is_replay {
+    if added > 0 && !entry.is_replay && !entry.is_contested {
         poll.add(Ballot {
             id: database.last_insert_rowid(),
             time_s: entry.time_s,

@@ -114,8 +114,9 @@ pub(super) fn paths(shared: &Shared, request: &Request) -> Result<Paths, Failure
     each(shared, request, MAX_SPOTS, &mut |spot| {
         spots += 1;
         let ends = geo::position(&spot.sender_locator).zip(geo::position(&spot.receiver_locator));
+        let ends = ends.filter(|_| spot.is_believed());
         let key = (spot.sender_callsign, spot.receiver_callsign, spot.mode);
-        if let Some((from, to)) = ends.filter(|_| !spot.wrong_band && paths.len() < MAX_PATHS)
+        if let Some((from, to)) = ends.filter(|_| paths.len() < MAX_PATHS)
             && seen.insert(key.clone())
         {
             let (sender, receiver, mode) = key;
@@ -160,7 +161,7 @@ pub(super) fn compare(shared: &Shared, request: &Request) -> Result<Comparison, 
         .ok_or_else(|| Failure::bad("name a sender"))?;
     let mut receivers: BTreeMap<String, BTreeMap<String, Tally>> = BTreeMap::new();
     each(shared, request, MAX_SPOTS, &mut |spot| {
-        if !spot.wrong_band && !spot.replay {
+        if spot.is_believed() && !spot.replay {
             let snr_db = spot.sure_snr_db();
             let tally = receivers
                 .entry(spot.receiver_callsign)

@@ -140,7 +140,8 @@ impl AxisName {
             Self::SpreadHz => scene.fading.as_mut().ok_or(lacks("fading"))?.spread_hz = value,
             Self::BandwidthHz => {
                 let jammer = jammer?;
-                (jammer.bandwidth_hz, jammer.bandwidth_ratio) = (Some(value), None);
+                jammer.bandwidth_hz = Some(value);
+                jammer.bandwidth_ratio = None;
             }
             Self::Duty => jammer?.duty = Some(value),
             Self::Steps

@@ -26,18 +26,23 @@ fn receiver_of(mode: Mode) -> (&'static str, u32) {
 }
 
 impl Series {
-    /// Our receivers that its trials run. WSPR frames are subtracted before another mode only if
-    /// WSPR is searched too, so that case needs no rule of its own.
+    /// Our receivers that its trials use. Another mode uses WSPR's too, if the scene may hold WSPR
+    /// frames for it to subtract.
     fn own_receivers(&self) -> Vec<(&'static str, u32)> {
-        match self.receiver.is_outside() {
-            true => Vec::new(),
-            false => distinct(
-                self.settings(&self.scene)
-                    .modes
-                    .into_iter()
-                    .map(receiver_of),
-            ),
+        if self.receiver.is_outside() {
+            return Vec::new();
         }
+        let scene = &self.scene;
+        let settings = self.settings(scene);
+        let is_wspr = |station| scene.mode_of(station) == Mode::Wspr;
+        let has_wspr =
+            scene.stations.iter().any(is_wspr) || scene.recording.is_some() || self.offair;
+        let modes = if has_wspr {
+            settings.searched_modes()
+        } else {
+            settings.modes
+        };
+        distinct(modes.into_iter().map(receiver_of))
     }
 
     /// The names of the receivers that its trials run: some of our three, or an outside program.

@@ -51,16 +51,16 @@ fn withdraw_unsupported(series: &mut [Row]) {
     for row in series {
         row.too_few_trials = too_few;
         if let Some((stop, level)) = bound {
-            (row.stop, row.threshold) = (stop, Some(level));
-            (row.threshold_low, row.threshold_high) = (None, None);
+            row.stop = stop;
+            row.threshold = Some(level);
+            row.threshold_low = None;
+            row.threshold_high = None;
         }
         if bound.is_some() || too_few {
             row.curve_width = None;
-            (
-                row.threshold_90,
-                row.threshold_90_low,
-                row.threshold_90_high,
-            ) = (None, None, None);
+            row.threshold_90 = None;
+            row.threshold_90_low = None;
+            row.threshold_90_high = None;
         }
     }
 }

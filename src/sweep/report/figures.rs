@@ -202,8 +202,10 @@ fn searched(series: &[Row], shift: f64) -> Option<Curve> {
     let level = row.threshold? + shift;
     let rate = row.target_rate?;
     let y = 100.0 * rate;
-    let mut drawn = Curve::default();
-    drawn.dots = pooled(series, shift);
+    let mut drawn = Curve {
+        dots: pooled(series, shift),
+        ..Curve::default()
+    };
     let Some((low, high)) = row.threshold_low.zip(row.threshold_high) else {
         // Rates of 0% and 100% only repeat the bound, so at most the one at the far end is drawn.
         drawn.dots.retain(|dot| dot.1 > 0.0 && dot.1 < 100.0);

@@ -125,6 +125,12 @@ pub(crate) struct Row {
     pub(super) worst_informed: bool,
     #[serde(default)]
     ebn0_offset_db: Option<f64>,
+    #[serde(default)]
+    contested_decodes: u64,
+    #[serde(default)]
+    pub(super) contested_wrong: u64,
+    #[serde(default)]
+    snrs_within_2_db: Option<u64>,
 }
 
 impl Row {
@@ -275,6 +281,9 @@ fn row(plan: &Plan, series: &Series, value: f64, outcomes: &[&Outcome]) -> Row {
         knows_message: series.knows_message(),
         width_hz: None,
         unreliable_snrs: total(|o| o.unreliable.len() as u32),
+        contested_decodes: total(|o| o.contested),
+        contested_wrong: total(|o| o.contested_wrong),
+        snrs_within_2_db: worst(0).map(|_| errors(0).filter(|db| db.abs() <= 2.0).count() as u64),
         bound: None,
         worst_blind: false,
         worst_informed: false,
@@ -295,7 +304,8 @@ fn add_threshold(rows: &mut [Row], series: &Series, monitor: &Monitor) {
     let point = search.point(SECOND_RATE);
     for row in rows {
         row.target_rate = Some(target.rate);
-        (row.search_easy, row.search_hard) = (Some(target.easy), Some(target.hard));
+        row.search_easy = Some(target.easy);
+        row.search_hard = Some(target.hard);
         match crossing {
             _ if search.is_screened_out() => {
                 (row.stop, row.threshold) = (

@@ -179,8 +179,9 @@ fn totals(rows: &[&Row]) -> Vec<Vec<String>> {
         total("(false decodes)", |row| row.false_decodes),
     ];
     type Count = fn(&Row) -> u64;
-    let rare: [(_, Count); 5] = [
+    let rare: [(_, Count); 6] = [
         ("(forged decodes)", |row| row.forged_decodes),
+        ("(of both, contested)", |row| row.contested_wrong),
         ("(trials cut short)", |row| row.cut_short),
         ("(trials timed out)", |row| row.timeouts),
         ("(program failures)", |row| row.program_failures),

@@ -65,6 +65,7 @@ fn spot(line: &str) -> Option<Spot> {
         message: Message::parse(&message.join(" "), FrameLength::Short).ok()?,
         snr_db: snr_db.parse().ok()?,
         is_snr_unreliable: false,
+        is_contested: false,
         start_s: offset_s.parse::<f64>().ok()? + START_S,
         freq_hz: freq_mhz.parse::<f64>().ok()? * 1e6,
         drift_hz: drift_hz.parse().ok()?,

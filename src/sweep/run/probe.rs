@@ -180,6 +180,7 @@ fn events(entry: &Entry) -> HashSet<&str> {
         ("false decode", !outcome.false_messages.is_empty()),
         ("other decode", outcome.others > 0 || outcome.forged > 0),
         ("unreliable SNR", !outcome.unreliable.is_empty()),
+        ("contested", outcome.contested + outcome.contested_wrong > 0),
         ("cut short", outcome.cut_short),
     ];
     let happened = kinds

@@ -36,6 +36,16 @@ pub(crate) struct Outcome {
     /// The places in `errors` of the decodes whose SNR was marked as unreliable.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) unreliable: Vec<usize>,
+    /// How many of the `decodes` were marked as contested.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub(crate) contested: u32,
+    /// How many of the false and forged decodes were.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub(crate) contested_wrong: u32,
+}
+
+fn is_zero(count: &u32) -> bool {
+    *count == 0
 }
 
 impl Outcome {
@@ -102,7 +112,10 @@ pub(crate) fn score(frames: &[SentFrame], spots: &[Spot], scene: &Scene) -> Outc
         match nearest.map(|index| unheard.swap_remove(index)) {
             Some(frame) => {
                 outcome.count(frame);
+                outcome.contested_wrong +=
+                    u32::from(spot.is_contested && frame.role == Role::Forged);
                 if frame.role == Role::Wanted {
+                    outcome.contested += u32::from(spot.is_contested);
                     (outcome.unreliable)
                         .extend(spot.is_snr_unreliable.then_some(outcome.errors.len()));
                     outcome.errors.push(errors(frame, spot));
@@ -110,7 +123,10 @@ pub(crate) fn score(frames: &[SentFrame], spots: &[Spot], scene: &Scene) -> Outc
             }
             None if frames.iter().any(says_it) => outcome.duplicates += 1,
             None if scene.recording.is_some() && spot.mode == Mode::Wspr => outcome.unverified += 1,
-            None => (outcome.false_messages).push(format!("{} {}", spot.mode, spot.message)),
+            None => {
+                outcome.contested_wrong += u32::from(spot.is_contested);
+                (outcome.false_messages).push(format!("{} {}", spot.mode, spot.message));
+            }
         }
     }
     outcome
@@ -145,6 +161,7 @@ mod tests {
             message: frame.message.clone(),
             snr_db: frame.snr_db + 1.0,
             is_snr_unreliable: false,
+            is_contested: false,
             start_s: frame.start_s,
             freq_hz: frame.freq_hz - 0.5,
             drift_hz: 0.0,
@@ -159,6 +176,7 @@ mod tests {
         let frames = scene.render(1, None).unwrap().frames;
         let invented = Spot {
             message: "K1ABC FN42 37".parse().unwrap(),
+            is_contested: true,
             ..heard(&frames[1])
         };
         let spots = [
@@ -173,6 +191,7 @@ mod tests {
             false_messages: vec!["wspr K1ABC FN42 37".into()],
             others: 1,
             duplicates: 1,
+            contested_wrong: 1,
             errors: vec![[1.0, 0.0, -0.5]],
             ..Outcome::default()
         };

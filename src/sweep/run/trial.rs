@@ -34,7 +34,8 @@ pub(crate) fn render(series: &Series, value: f64, index: u32) -> Result<Option<T
     let mut recording = None;
     if let Some(recordings) = &series.recordings {
         let (path, audio) = recordings.piece(index)?;
-        (scene.recording, recording) = (Some(path), Some(audio));
+        scene.recording = Some(path);
+        recording = Some(audio);
     }
     // The encoder must return a `SceneError`, so the program's own error is kept here.
     let program_error = Cell::new(None);

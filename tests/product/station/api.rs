@@ -33,7 +33,7 @@ const RELEASED: &str = "
     Spot number sequenceNumber frequency sNR flowStartSeconds powerDbm distanceKm bearingDeg
     Spot string mode senderCallsign senderLocator receiverCallsign receiverLocator
     Spot string receiverDecoderSoftware antennaInformation band
-    Spot boolean sNRUnreliable wrongBand heardOnce replay simulated
+    Spot boolean sNRUnreliable wrongBand heardOnce replay simulated contested
     Spot null powerDbm
     Paths boolean cutShort
     Paths.paths[] string sender receiver mode
@@ -170,7 +170,8 @@ fn replies_have_the_released_keys_and_the_types_that_the_page_expects() {
     let mut released = BTreeSet::new();
     for line in RELEASED.trim().lines() {
         let words = Vec::from_iter(line.split_whitespace());
-        let (object, kind) = (words[0], words[1]);
+        let object = words[0];
+        let kind = words[1];
         released.extend((words[2..].iter()).map(|key| format!("{object}.{key} {kind}")));
     }
     let changed = Vec::from_iter(real.symmetric_difference(&released));
@@ -188,8 +189,10 @@ fn replies_have_the_released_keys_and_the_types_that_the_page_expects() {
             .flat_map(|leaf| leaf.split(' ').next().map(str::to_owned)))
         .collect()
     };
-    let (real_paths, used_paths) = (paths(&real), paths(&expected));
-    let missing = Vec::from_iter(used_paths.difference(&real_paths));
+    let real_paths = paths(&real);
+    let used_paths = paths(&expected);
+    let is_required = |path: &&String| !path.ends_with('?');
+    let missing = Vec::from_iter(used_paths.difference(&real_paths).filter(is_required));
     assert!(missing.is_empty(), "the page expects {missing:?}");
     for leaf in real.difference(&expected) {
         let (path, kind) = leaf.split_once(' ').unwrap();

@@ -33,10 +33,8 @@ impl Rig {
         rig.state().dial = dial.into();
         thread::spawn(move || {
             for mut stream in listener.incoming().flatten() {
-                let (lines, state) = (
-                    BufReader::new(stream.try_clone().unwrap()).lines(),
-                    Arc::clone(&state),
-                );
+                let lines = BufReader::new(stream.try_clone().unwrap()).lines();
+                let state = Arc::clone(&state);
                 thread::spawn(move || {
                     for line in lines.map_while(Result::ok) {
                         let _ = writeln!(stream, "{}", state.lock().unwrap().obey(&line));
@@ -90,7 +88,8 @@ fn beacon(folder: &Path, rig: &Rig, keys: &str) -> Command {
 
 #[test]
 fn stop_and_a_signal_lift_the_key_and_the_rig_goes_back_to_its_dial() {
-    let (folder, rig) = (tempfile::tempdir().unwrap(), Rig::start("7000000"));
+    let folder = tempfile::tempdir().unwrap();
+    let rig = Rig::start("7000000");
     let mut station = Station::start(&mut beacon(
         folder.path(),
         &rig,
@@ -111,7 +110,8 @@ fn stop_and_a_signal_lift_the_key_and_the_rig_goes_back_to_its_dial() {
 
 #[test]
 fn the_tune_carrier_has_its_level_and_its_length_and_waits_for_the_right_band() {
-    let (folder, rig) = (tempfile::tempdir().unwrap(), Rig::start("14095600"));
+    let folder = tempfile::tempdir().unwrap();
+    let rig = Rig::start("14095600");
     let station = Station::start(&mut beacon(
         folder.path(),
         &rig,
@@ -141,7 +141,8 @@ fn the_tune_carrier_has_its_level_and_its_length_and_waits_for_the_right_band() 
 
 #[test]
 fn ptt_that_a_crash_left_on_is_dropped_and_turning_the_dial_stops_a_transmission() {
-    let (folder, rig) = (tempfile::tempdir().unwrap(), Rig::start("14148500"));
+    let folder = tempfile::tempdir().unwrap();
+    let rig = Rig::start("14148500");
     rig.state().is_on = true;
     let station = Station::start(&mut beacon(
         folder.path(),
@@ -165,7 +166,8 @@ fn ptt_that_a_crash_left_on_is_dropped_and_turning_the_dial_stops_a_transmission
 
 #[test]
 fn a_full_disk_is_a_warning_and_the_key_still_lifts() {
-    let (folder, rig) = (tempfile::tempdir().unwrap(), Rig::start("14095600"));
+    let folder = tempfile::tempdir().unwrap();
+    let rig = Rig::start("14095600");
     let plain = beacon(folder.path(), &rig, "share = 1\nsend.qrs = '14.0975MHz'");
     fs::write(
         folder.path().join("aplay"),
@@ -183,10 +185,8 @@ fn a_full_disk_is_a_warning_and_the_key_still_lifts() {
             .args(plain.get_args())
             .args(["--collect", "127.0.0.1:0"]),
     );
-    let (socket, address) = (
-        UdpSocket::bind("127.0.0.1:0").unwrap(),
-        station.line("collecting reports on "),
-    );
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let address = station.line("collecting reports on ");
     rig.await_ptt(true);
     for age_s in 0..200 {
         let reports = Vec::from_iter((0..30).map(|hz| ("K1ABC", 14_097_000 + hz, "WSPR")));
@@ -206,16 +206,13 @@ fn a_full_disk_is_a_warning_and_the_key_still_lifts() {
 #[cfg(target_os = "linux")]
 #[ignore = "needs a C compiler"]
 fn ptt_by_a_serial_line_follows_the_audio() {
-    let (folder, rig) = (tempfile::tempdir().unwrap(), Rig::start("14095600"));
-    let (library, port) = (
-        crate::keying::modem_lines(folder.path()),
-        serialport::TTYPort::pair().unwrap(),
-    );
+    let folder = tempfile::tempdir().unwrap();
+    let rig = Rig::start("14095600");
+    let library = crate::keying::modem_lines(folder.path());
+    let port = serialport::TTYPort::pair().unwrap();
     let mut command = beacon(folder.path(), &rig, "share = 0\nsend.wspr = '20m'");
-    let (path, ptt) = (
-        folder.path().join("station.toml"),
-        format!("'rts:{}'", serialport::SerialPort::name(&port.1).unwrap()),
-    );
+    let path = folder.path().join("station.toml");
+    let ptt = format!("'rts:{}'", serialport::SerialPort::name(&port.1).unwrap());
     fs::write(
         &path,
         fs::read_to_string(&path)

@@ -131,7 +131,8 @@ fn reports_and_their_templates_outlast_a_kill() {
 #[test]
 fn filters_choose_the_wrong_band_is_marked_and_text_stays_text() {
     const TEXT: &str = "=1+1,\"'); DROP TABLE spots; --";
-    let (folder, time_s) = (tempfile::tempdir().unwrap(), now_s());
+    let folder = tempfile::tempdir().unwrap();
+    let time_s = now_s();
     let (station, socket) = collector(folder.path());
     for (receiver, report, age_s) in [
         ("G0UPL", ("K1ABC", 14_097_070, "WSPR"), 0),
@@ -193,17 +194,20 @@ fn filters_choose_the_wrong_band_is_marked_and_text_stays_text() {
 }
 
 #[test]
-fn the_first_version_of_the_database_opens_whole_and_no_other_file_is_touched() {
+fn every_version_of_the_database_opens_whole_and_no_other_file_is_touched() {
+    for name in ["spots-v1", "spots-v2"] {
+        opens_whole(name);
+    }
+}
+
+fn opens_whole(name: &str) {
     let folder = tempfile::tempdir().unwrap();
-    let (path, frozen) = (
-        folder.path().join("spots.sqlite"),
-        repository("tests/fixtures/station"),
-    );
-    let bytes = fs::read(frozen.join("spots-v1.sqlite")).unwrap();
-    fs::write(&path, &bytes).unwrap();
+    let frozen = repository("tests/fixtures/station").join(name);
+    let bytes = fs::read(frozen.with_extension("sqlite")).unwrap();
+    fs::write(folder.path().join("spots.sqlite"), &bytes).unwrap();
     let (station, socket) = collector(folder.path());
     let expected: Vec<Value> =
-        serde_json::from_slice(&fs::read(frozen.join("spots-v1.json")).unwrap()).unwrap();
+        serde_json::from_slice(&fs::read(frozen.with_extension("json")).unwrap()).unwrap();
     let spots = station.spots("");
     assert_eq!(spots.len(), expected.len());
     for (spot, expected) in spots.iter().zip(&expected) {

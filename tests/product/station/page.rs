@@ -91,7 +91,8 @@ fn where_others_can_reach_it_the_page_is_read_only_without_its_token() {
 #[test]
 fn an_upload_is_decoded_by_its_name_and_is_neither_stored_nor_left_behind() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, scratch) = (folder.path().join("x.wav"), tempfile::tempdir().unwrap());
+    let path = folder.path().join("x.wav");
+    let scratch = tempfile::tempdir().unwrap();
     write_wav(&path, &[&one_frame(Mode::Qrs)]);
     let station = Station::start(command(folder.path(), "").env("TMPDIR", scratch.path()));
     let upload = |bytes: &[u8]| {
@@ -136,6 +137,27 @@ fn a_replay_is_marked_and_the_stations_own_frames_are_not_spots() {
             "{spots:?}"
         );
     }
+}
+
+#[test]
+fn a_contested_spot_is_stored_and_marked_but_not_mapped() {
+    let folder =
+        crate::endings::simulated("mode = 'mfsk'\nstation.snr_db = -5\njammer.kind = 'forger'");
+    let mut command = command(
+        folder.path(),
+        &format!("{IDENTITY}input = '-'\nmodes = ['mfsk']"),
+    );
+    let station = Station::start(command.stdin(File::open(folder.path().join("x.wav")).unwrap()));
+    station.await_status("receiving", "ended");
+    let spots = station.await_spots(1, 10);
+    assert!(
+        spots.iter().all(|spot| spot["contested"] == true),
+        "{spots:?}"
+    );
+    assert_eq!(
+        station.json("GET /api/paths")["paths"],
+        Value::Array(Vec::new())
+    );
 }
 
 #[test]

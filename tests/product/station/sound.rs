@@ -118,7 +118,8 @@ fn exchange(server: &Server, [output, input]: [&str; 2], before: impl FnOnce(&St
         "{IDENTITY}power = 23\n[transmit]\nshare = 0.01\noutput = '{output}'\nptt = 'vox'\nsend.mfsk2 = '14.0975MHz'"
     );
     let _sender = server.station(&home, &keys);
-    let (heard, reported) = (receiver.await_spots(1, 200), collector.await_spots(1, 20));
+    let heard = receiver.await_spots(1, 200);
+    let reported = collector.await_spots(1, 20);
     for spot in [&heard[0], &reported[0]] {
         let is_right = spot["senderCallsign"] == "K0ZZZ" && spot["frequency"] == 7_040_500;
         assert!(
@@ -173,7 +174,8 @@ fn a_frame_goes_out_and_comes_in_through_cpal() {
 #[test]
 #[ignore = "needs pulseaudio, libasound2-plugins and BBC_WITH_SOUND, a bbc built with --features sound"]
 fn cpal_plays_at_every_opening_and_notices_when_its_server_ends() {
-    let (server, folder) = (Server::for_cpal(), tempfile::tempdir().unwrap());
+    let server = Server::for_cpal();
+    let folder = tempfile::tempdir().unwrap();
     let keys = format!(
         "{IDENTITY}power = 23\ninput = 'default'\n[transmit]\nshare = 0\noutput = 'default'\n\
          ptt = 'vox'\nsend.mfsk2 = '14.0975MHz'"

@@ -9,7 +9,7 @@ use super::field::Field;
 use super::grid::Grid;
 use super::metric::Metric;
 use super::residual::{Residual, View};
-use super::{Scheme, Stage};
+use super::{Scheme, Sighting, Stage};
 use crate::design::FRAME_S;
 use crate::message::FrameLength;
 use crate::receiver::explain::Test;
@@ -44,8 +44,10 @@ pub(super) struct Searcher<'a> {
     max_failures: usize,
     /// In the latest pass.
     failures: usize,
-    /// In the latest round.
-    leads_skipped: bool,
+    /// The frequencies of the certain leads that a limit left unsearched, when they were last looked at.
+    skipped_hz: Vec<f64>,
+    /// The frames whose branches have been searched in vain.
+    unbranched: Vec<Sighting>,
 }
 
 /// The residual, cleaned and measured for one round of searches.
@@ -73,14 +75,18 @@ impl<'a> Searcher<'a> {
             max_clear_peaks: (MAX_CLEAR_PEAKS * frame_lengths) as usize,
             max_failures: (MAX_FAILURES * frame_lengths) as usize,
             failures: 0,
-            leads_skipped: false,
+            skipped_hz: Vec::new(),
+            unbranched: Vec::new(),
         }
     }
 
     /// One round on the latest survey. Returns whether it subtracted any new frame.
     pub(super) fn find_more(&mut self, grid: &Grid) -> bool {
         let before = self.found();
-        (self.failures, self.leads_skipped) = (0, false);
+        self.failures = 0;
+        // This round looks again only where a frame may still hide.
+        self.skipped_hz
+            .retain(|&freq_hz| !self.residual.may_hide(freq_hz));
         self.search.failure_log.clear();
         self.find_strong(grid);
         if self.found() == before && self.search.runs(Stage::Weak) {
@@ -92,7 +98,7 @@ impl<'a> Searcher<'a> {
     }
 
     pub(super) fn was_cut_short(&self) -> bool {
-        self.leads_skipped
+        !self.skipped_hz.is_empty()
     }
 
     fn beam_width(&self) -> usize {
@@ -225,6 +231,11 @@ impl<'a> Searcher<'a> {
                 self.search_in_crowd(pass, acquisition, *length, (middles_s, peaks));
             }
         }
+        if self.found() == before && self.search.runs(Stage::Cancel) {
+            for (length, _) in self.scheme.frames() {
+                self.search_branches(pass, length, middles_s);
+            }
+        }
         if self.found() == before && self.search.runs(Stage::Phase) {
             self.search_steady(pass, middles_s);
         }
@@ -232,6 +243,40 @@ impl<'a> Searcher<'a> {
             if self.found() == before && self.search.runs(Stage::Shared) {
                 self.search_together(pass, acquisition, *length, peaks);
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::clean::Cleaning;
+    use super::*;
+    use crate::design::Mode;
+    use crate::dsp::phasor;
+    use crate::receiver::fixture::noise;
+
+    #[test]
+    fn a_round_that_looks_only_near_a_notch_keeps_the_warning_of_a_limit_elsewhere() {
+        const CARRIER_HZ: f64 = 60.0;
+        let scheme = Scheme::new(Mode::Qrs.design());
+        let search = Search::usual(scheme.rate_hz);
+        let mut samples = noise(scheme.rate_hz, 1);
+        for (n, sample) in samples.iter_mut().enumerate() {
+            *sample += 3.0 * phasor(CARRIER_HZ * n as f64 / scheme.rate_hz);
+        }
+        for (skipped_hz, is_kept) in [(-60.0, true), (CARRIER_HZ, false)] {
+            let residual = Residual::new(
+                &scheme,
+                &samples,
+                &search,
+                [Cleaning::None, Cleaning::Brief],
+            );
+            let mut searcher = Searcher::new(&scheme, residual, &search, 120.0);
+            searcher.skipped_hz.push(skipped_hz);
+            assert!(searcher.residual.start_notching());
+            let grid = searcher.residual.survey();
+            assert!(!searcher.find_more(&grid));
+            assert_eq!(searcher.was_cut_short(), is_kept);
         }
     }
 }

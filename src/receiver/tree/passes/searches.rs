@@ -3,15 +3,16 @@
 use std::ops::Range;
 
 use super::super::acquire::{Acquisition, Guess, Peak, Spacing};
+use super::super::endings::Masked;
 use super::super::family::CoherentPlan;
 use super::super::outputs::Outputs;
 use super::super::steady::{self, CoherentSearch};
 use super::super::verify::Verifier;
-use super::super::{Sighting, Track};
+use super::super::{Sighting, Stage, Track};
 use super::{Pass, Searcher, WEAK_LEAD_MARKS};
 use crate::code::Beam;
 use crate::design::FRAME_S;
-use crate::message::FrameLength;
+use crate::message::{FrameLength, Payload};
 use crate::receiver::explain::Test;
 
 /// No lead is credited with more, so that a lead with no message cannot fill the shared beam.
@@ -40,15 +41,21 @@ impl Searcher<'_> {
         let mut searched = 0;
         peaks.retain(|&peak| {
             if peak.lead_nats < clear_nats || searched == self.max_clear_peaks {
-                self.leads_skipped |= peak.lead_nats >= CERTAIN_LEAD_NATS;
+                self.skip(acquisition, peak);
                 return true;
             }
             searched += 1;
             let guesses = acquisition.guesses(peak, GUESSES_PER_PEAK);
-            let outcome = self.search_place(pass, length, &guesses, |_| 0.0, 64);
-            if outcome.is_none() {
+            let outcome = self.search_place(pass, length, &guesses, &|_| 0.0, &[], 64);
+            let failed = match outcome {
+                Some(true) => None,
+                _ if peak.lead_nats >= CERTAIN_LEAD_NATS => Some(Test::LeadAlone),
+                Some(false) => None,
+                None => Some(Test::Beam),
+            };
+            if let Some(test) = failed {
                 (self.search.failure_log)
-                    .note(&acquisition.track(peak), Test::Beam.failure(peak.lead_nats));
+                    .note(&acquisition.track(peak), test.failure(peak.lead_nats));
             }
             outcome != Some(true)
         });
@@ -101,7 +108,66 @@ impl Searcher<'_> {
                 .sum::<f32>()
                 .ln();
             let start = |guess: &Guess| weight(guess) - total + HEAD_START_NATS;
-            self.search_place(pass, length, &guesses, start, WIDTH);
+            self.search_place(pass, length, &guesses, &start, &[], WIDTH);
+        }
+    }
+
+    /// Searches under each decoded frame for a weaker one with the same beginning, whose shared marks
+    /// have been cancelled with it.
+    pub(super) fn search_branches(
+        &mut self,
+        pass: &Pass,
+        length: FrameLength,
+        middles_s: &Range<f64>,
+    ) {
+        const WIDTH: usize = 256;
+        /// The score that a masked path keeps. It is below zero, so that only a branch can be verified.
+        const START_NATS: f32 = -3.0;
+        let frames = Vec::from_iter(self.residual.frames.iter().map(|frame| frame.found));
+        for frame in frames {
+            if frame.payload.length() != length
+                || !middles_s.contains(&frame.track.middle_s)
+                || self.unbranched.contains(&frame)
+            {
+                continue;
+            }
+            let before = self.found();
+            let siblings = self.verifier(pass).siblings(&frame);
+            self.search_place(
+                pass,
+                length,
+                &self.guesses_around(&frame.track),
+                &|_| START_NATS,
+                &siblings,
+                WIDTH,
+            );
+            if self.found() == before {
+                let searched = self.residual.frames.iter().map(|frame| frame.found);
+                self.unbranched.extend(
+                    searched.filter(|other| *other == frame || siblings.contains(&other.payload)),
+                );
+            }
+        }
+    }
+
+    /// Guesses within about half a mark and half a tone of `track`.
+    fn guesses_around(&self, track: &Track) -> Vec<Guess> {
+        let mark_s = self.scheme.mark_s;
+        let steps = [0.0, -0.25, 0.25, -0.5, 0.5];
+        let guess = |marks: f64, tones: f64| Guess {
+            track: track.moved([marks * mark_s, tones / mark_s, 0.0, 0.0]),
+            lead_nats: 0.0,
+        };
+        steps
+            .iter()
+            .flat_map(|&marks| steps.map(|tones| guess(marks, tones)))
+            .collect()
+    }
+
+    /// Notes a peak that a work limit leaves unsearched, if it is surely a frame's lead.
+    fn skip(&mut self, acquisition: &Acquisition, peak: Peak) {
+        if peak.lead_nats >= CERTAIN_LEAD_NATS {
+            self.skipped_hz.push(acquisition.track(peak).freq_hz);
         }
     }
 
@@ -112,7 +178,8 @@ impl Searcher<'_> {
         pass: &Pass,
         length: FrameLength,
         guesses: &[Guess],
-        start: impl Fn(&Guess) -> f32,
+        start: &dyn Fn(&Guess) -> f32,
+        masked: &[Payload],
         width: usize,
     ) -> Option<bool> {
         const VERIFY_WIDTH: usize = 512;
@@ -121,6 +188,7 @@ impl Searcher<'_> {
             ..Beam::of_width(self.beam_width().min(width)).with_floor(-9.0)
         };
         let evidence = (pass.field).along(self.scheme, guesses.iter().map(|guess| guess.track));
+        let evidence = Masked::new(self.scheme, &evidence, masked);
         let starts: Vec<f32> = guesses.iter().map(start).collect();
         let paths = self
             .scheme
@@ -132,7 +200,7 @@ impl Searcher<'_> {
             self.search
                 .failure_log
                 .note(&suspect.track, Test::Work.failure(0.0));
-            self.leads_skipped = true;
+            self.skipped_hz.push(suspect.track.freq_hz);
             return Some(false);
         }
         let is_explained = self.verify(pass, suspect, VERIFY_WIDTH);
@@ -156,9 +224,9 @@ impl Searcher<'_> {
         const FLOOR_NATS: f32 = 0.0;
         const MAX_PLACES: usize = 2;
         let (peaks, left_out) = peaks.split_at((PEAKS / work_divisor(length)).min(peaks.len()));
-        self.leads_skipped |= left_out
-            .first()
-            .is_some_and(|peak| peak.lead_nats >= CERTAIN_LEAD_NATS);
+        left_out
+            .iter()
+            .for_each(|&peak| self.skip(acquisition, peak));
         let guesses: Vec<Guess> = peaks
             .iter()
             .flat_map(|&peak| acquisition.guesses(peak, GUESSES_PER_PEAK))
@@ -271,7 +339,15 @@ impl Searcher<'_> {
         if verifier.is_known(&suspect) {
             return true;
         }
-        let found = verifier.verify(suspect, width);
+        let mut found = verifier.verify(suspect, width);
+        if self.search.runs(Stage::Cancel) {
+            let endings = verifier.other_endings(
+                &self.residual.raw,
+                found.first().unwrap_or(&suspect),
+                &found,
+            );
+            found.extend(endings);
+        }
         for &sighting in &found {
             self.residual.subtract(sighting, pass.view, false);
         }

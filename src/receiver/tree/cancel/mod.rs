@@ -8,9 +8,8 @@ use super::refine::refine;
 use super::{Place, Scheme, Sighting, Track};
 use crate::design::{FRAME_S, Schedule, Waveform};
 use crate::dsp::gain::Piece;
-use crate::dsp::stats::to_db;
-use crate::dsp::{Complex32, SNR_BANDWIDTH_HZ, energy};
-use crate::receiver::search::Detection;
+use crate::dsp::{Complex32, energy};
+use crate::receiver::quiet::Levels;
 
 /// A keyed interval is cut into pieces about this long, to follow fading of 1 Hz within it.
 const PIECE_S: f64 = 0.216;
@@ -226,8 +225,12 @@ impl<'a> TreeFit<'a> {
         let places = self.scheme.places(self.sighting.payload);
         let [near, far] = [0.0, -fit.point[0].signum() / self.scheme.mark_s]
             .map(|alias_hz| track.moved([0.0, fit.point[0] + alias_hz, 0.0, 0.0]));
-        let energy = |track: &Track| self.scheme.energy(samples, track, &places);
-        if energy(&far) > energy(&near) {
+        // Each mark has one vote, so that a few crashes of static do not decide it.
+        let energy = |track: &Track, place: Place| self.scheme.energy(samples, track, &[place]);
+        let votes = places
+            .iter()
+            .filter(|&&place| energy(&far, place) > energy(&near, place));
+        if 2 * votes.count() > places.len() {
             far
         } else {
             near
@@ -347,8 +350,8 @@ impl<'a> TreeFit<'a> {
         }
     }
 
-    /// The report, given a background that no longer holds the frame.
-    pub(super) fn detection(&self, background: &Background) -> Detection {
+    /// The power and the noise, given a background that no longer holds the frame.
+    pub(super) fn levels(&self, background: &Background) -> Levels {
         let floor = self.scheme.noise_per_sample(self.fitted_floor);
         let heard = || self.pieces.iter().filter(|piece| piece.energy > 0.0);
         let excess: f32 = heard()
@@ -358,17 +361,20 @@ impl<'a> TreeFit<'a> {
         let noise = self
             .deep_noise
             .unwrap_or_else(|| background.noise(self.sighting.track.freq_hz));
-        report(self.scheme, self.sighting, power, noise)
+        Levels {
+            signal: power,
+            noise: self.scheme.noise_per_sample(noise),
+        }
     }
 
-    /// The report for a frame that shares marks with its `twins`. Subtraction gave those marks
+    /// The same for a frame that shares marks with its `twins`. Subtraction gave those marks
     /// to whichever came first, so this measures the frame's own marks in the `original` samples.
-    pub(super) fn detection_beside(
+    pub(super) fn levels_beside(
         &self,
         twins: &[&TreeFit],
         original: &[Complex32],
         background: &Background,
-    ) -> Detection {
+    ) -> (Sighting, Levels) {
         let shared: Vec<Place> = twins
             .iter()
             .flat_map(|twin| self.scheme.places(twin.found.payload))
@@ -379,26 +385,20 @@ impl<'a> TreeFit<'a> {
         let mean = self.scheme.energy(original, &track, &own) / own.len() as f32
             - background.floor(track.freq_hz);
         let power = mean / (self.scheme.mark_s * self.scheme.rate_hz).powi(2) as f32;
-        report(
-            self.scheme,
+        let noise = self
+            .scheme
+            .noise_per_sample(background.noise(track.freq_hz));
+        (
             Sighting {
                 track,
                 ..self.found
             },
-            power,
-            background.noise(track.freq_hz),
+            Levels {
+                signal: power,
+                noise,
+            },
         )
     }
-}
-
-/// `power` is the frame's while the key is down, and `noise` is the matched filter's energy.
-fn report(scheme: &Scheme, sighting: Sighting, power: f32, noise: f32) -> Detection {
-    let snr = power / scheme.noise_per_sample(noise);
-    // No frame decodes below -40 dB, so less than that is an error of estimation.
-    Detection::new(
-        sighting,
-        to_db(f64::from(snr) * scheme.rate_hz / SNR_BANDWIDTH_HZ).max(-40.0),
-    )
 }
 
 /// The part of `range` in `replica` that falls within `len` samples: its indices there,
@@ -413,3 +413,6 @@ fn overlap<'a>(
     let from = (heard.start as isize - replica.first).clamp(0, replica.samples.len() as isize);
     (heard, &replica.samples[from as usize..])
 }
+
+#[cfg(test)]
+mod tests;
