@@ -52,6 +52,19 @@ fn in_static_and_in_a_crowd_the_snr_is_right_and_unmarked() {
 }
 
 #[test]
+fn qrs_that_pulses_leave_only_a_sideband_of_is_reported_at_its_centre() {
+    let jammer = "{ kind = 'pulsed', duty = 0.2, period_s = 0.2, js_db = 25 }";
+    let (sent, heard) = hear(
+        &format!("mode = 'qrs'\nstation.snr_db = -5\njammer = {jammer}"),
+        1,
+    );
+    assert!(
+        (heard.spots[0].freq_hz - sent[0].freq_hz).abs() < 1.5,
+        "{heard:?}"
+    );
+}
+
+#[test]
 fn cw_gives_its_frequency_in_static() {
     let (sent, heard) = hear("path = 'hf'\nstation.snr_db = -5\ncrashes = {}", 1);
     assert!(

@@ -11,9 +11,9 @@ mod signal;
 use noise::{Flattened, Noise};
 use signal::Signal;
 
-use super::Sighting;
 use super::marks::MarkReader;
 use super::search::Detection;
+use super::{Sighting, Track};
 use crate::design::Design;
 use crate::dsp::stats::to_db;
 use crate::dsp::{Complex32, SNR_BANDWIDTH_HZ};
@@ -98,6 +98,31 @@ impl QuietBand {
             true => band(residual.to_vec(), open, ungated),
             false => band(cleared, gate, gated),
         }
+    }
+
+    /// The track and the power of a far louder copy of a keyed frame, a sidelobe's distance away.
+    /// Cleaning can take a strong narrow frame for interference, and leave only a sidelobe to decode.
+    pub(super) fn main_lobe(
+        &self,
+        design: &Design,
+        found: Sighting,
+        alone: &[Complex32],
+    ) -> Option<(Track, f32)> {
+        /// In units of one over a mark's length.
+        const SHIFTS: [f64; 4] = [-1.5, -1.0, 1.0, 1.5];
+        const LOUDER: f32 = 2.0;
+        let measure = |shift: f64| {
+            let track = found.track.moved([0.0, shift / design.step_s(), 0.0, 0.0]);
+            Some((
+                track,
+                self.signal(design, &Sighting { track, ..found }, alone)?,
+            ))
+        };
+        let (_, own) = measure(0.0)?;
+        let copies = SHIFTS.into_iter().filter_map(measure);
+        let (track, copy) = copies.max_by(|a, b| a.1.power.total_cmp(&b.1.power))?;
+        let is_louder = copy.power - 4.0 * copy.error > LOUDER * (own.power + own.error);
+        is_louder.then_some((track, copy.power))
     }
 
     /// The report of a frame whose receiver measured these `levels`. `alone` is the residual plus this frame.

@@ -2,7 +2,9 @@
 
 use super::cancel::TreeFit;
 use super::clean::{Cleaning, clean, notch, notched_hz};
+use super::family::Choices;
 use super::grid::{Background, Grid};
+use super::refine::refine;
 use super::verify::KnownFrame;
 use super::{Scheme, Sighting, Stage};
 use crate::dsp::{Complex32, energy};
@@ -200,14 +202,16 @@ impl<'a> Residual<'a> {
         // A steady carrier lies in every mark of a design whose marks are as wide as its frame, and
         // does not make its SNR unreliable. A narrow frame would be notched with it.
         let scheme = self.scheme;
-        let residual = match scheme.design.lattice.tones == 1 && !scheme.resembles_interference() {
+        let is_keyed = scheme.family.choices == Choices::Slots;
+        let is_narrow = scheme.resembles_interference();
+        let residual = match is_keyed && !is_narrow {
             true => notch(&self.raw, scheme.rate_hz, Cleaning::Gentle),
             false => self.raw.clone(),
         };
         let sightings: Vec<Sighting> = self.frames.iter().map(|frame| frame.sighting).collect();
         let quiet = QuietBand::measure(scheme.design, scheme.rate_hz, &sightings, &residual);
         let detection = |frame: &TreeFit| {
-            let (sighting, levels, is_twin) = measure(frame);
+            let (mut sighting, mut levels, is_twin) = measure(frame);
             if is_twin || !self.cancels {
                 return levels.unchecked(sighting, scheme.rate_hz);
             }
@@ -217,6 +221,14 @@ impl<'a> Residual<'a> {
                 if copy.found.payload == sighting.payload {
                     copy.restore([&mut alone, &mut []]);
                 }
+            }
+            if is_keyed
+                && is_narrow
+                && let Some((track, power)) = quiet.main_lobe(scheme.design, sighting, &alone)
+            {
+                let places = scheme.places(sighting.payload);
+                sighting.track = refine(scheme, &alone, background, &places, track, 3);
+                levels.signal = power;
             }
             quiet.detection(scheme.design, sighting, levels, &alone)
         };
