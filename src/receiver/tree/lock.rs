@@ -10,6 +10,7 @@ use crate::design::FRAME_S;
 use crate::dsp::Complex32;
 use crate::dsp::fast::phasor;
 use crate::dsp::lanes::{ComplexLanes, Lanes};
+use crate::dsp::stats::sort_falling;
 
 const LANES: usize = 16;
 // Each step is half the width of the peak, so that a lead between the guesses loses about 0.8 dB.
@@ -97,10 +98,19 @@ impl<'a> Locks<'a> {
         self.templates.len() * 2 * self.freqs.len() * self.lead.len()
     }
 
-    /// Every offset at which the squared sum of a lead's marks is over `least`, with that sum and the
-    /// lead's index. A weak lead's own offset is often not its best.
-    pub(super) fn over(&self, leads: &[Vec<Complex32>], least: f32) -> Vec<(f32, usize, Offset)> {
+    /// The `most` offsets at which the squared sum of a lead's marks is highest and over `least`, best
+    /// first, with that sum and the lead's index. A weak lead's own offset is often not its best.
+    pub(super) fn over(
+        &self,
+        leads: &[Vec<Complex32>],
+        mut least: f32,
+        most: usize,
+    ) -> Vec<(f32, usize, Offset)> {
         let mut found = Vec::new();
+        let prune = |found: &mut Vec<(f32, usize, Offset)>| {
+            sort_falling(found, |&(power, ..)| power);
+            found.truncate(most);
+        };
         for (first, leads) in (0..).step_by(LANES).zip(leads.chunks(LANES)) {
             let across = |mark: usize| {
                 ComplexLanes::each(|lane| {
@@ -123,8 +133,14 @@ impl<'a> Locks<'a> {
                         }
                     }
                 }
+                // Beside a strong signal millions pass, so the bar rises to the worst that is kept.
+                if found.len() / 2 > most {
+                    prune(&mut found);
+                    least = found.last().map_or(f32::INFINITY, |worst| worst.0);
+                }
             });
         }
+        prune(&mut found);
         found
     }
 }
@@ -215,7 +231,15 @@ mod tests {
         let locks = Locks::new(&scheme, &places, 0.07);
         let noise = super::super::clean::tests::noise();
         let leads: Vec<Vec<Complex32>> = noise.chunks(20).take(19).map(Vec::from).collect();
-        let found = locks.over(&leads, LEAST);
+        let found = locks.over(&leads, LEAST, usize::MAX);
+        let best = locks.over(&leads, LEAST, 3);
+        assert!(
+            found.len() > 8
+                && best
+                    .iter()
+                    .map(|lock| lock.0)
+                    .eq(found[..3].iter().map(|lock| lock.0))
+        );
         let reach = 2 * locks.freqs.len() as isize - 1;
         assert!(found.len() > 20);
         for (index, lead) in leads.iter().enumerate() {

@@ -91,19 +91,13 @@ impl CoherentSearch<'_> {
             };
             let count = wanted.min(leads.len()).min(MAX_WORK / locks.work().max(1));
             let least = (LEAST_LEAD_SNR + penalty / 2.0) * places.len() as f32;
-            let mut found = locks.over(&leads[..count], least);
-            sort_falling(&mut found, |&(power, ..)| power);
-            found.truncate(MAX_LOCKS * scheme.choices.clamp(64, 128) / 64 / work_divisor);
-            for (
-                _,
-                index,
-                Offset {
+            let most = MAX_LOCKS * scheme.choices.clamp(64, 128) / 64 / work_divisor;
+            for (_, index, offset) in locks.over(&leads[..count], least, most) {
+                let Offset {
                     freq_hz,
                     later_s,
                     drift_hz,
-                },
-            ) in found
-            {
+                } = offset;
                 let track = tracks[index].moved([later_s, freq_hz, 0.0, drift_hz]);
                 let sum = |places: &[Place]| -> Complex32 {
                     places
