@@ -307,7 +307,8 @@ fn real_stations_in_recordings_are_neither_decodes_nor_false() {
         bbc()
             .current_dir(&folder)
             .args(arguments)
-            .arg(shared("recordings/wspr")),
+            // These have little static, which a recording's floor counts and a reported SNR leaves out.
+            .arg(shared("recordings/run")),
     );
     let row = &rows(&read(&folder, "results/x.csv"))[0];
     assert_eq!([&row["decodes"], &row["false_decodes"]], ["2", "0"]);
