@@ -26,6 +26,20 @@ pub(crate) fn running_quantile(values: &[f32], reach: usize, share: f32) -> Vec<
     quantiles
 }
 
+/// The mean of the values within `reach` of each.
+pub(crate) fn running_means(values: &[f32], reach: usize) -> Vec<f32> {
+    let mut sums = vec![0.0_f64];
+    sums.extend(values.iter().scan(0.0, |sum, &value| {
+        *sum += f64::from(value);
+        Some(*sum)
+    }));
+    let mean = |n: usize| {
+        let near = n.saturating_sub(reach)..values.len().min(n + reach + 1);
+        (sums[near.end] - sums[near.start]) as f32 / near.len() as f32
+    };
+    (0..values.len()).map(mean).collect()
+}
+
 /// Sorts by a number, lowest first, and keeps the order of ties.
 ///
 /// The standard sort is compiled anew for each type and closure, and is large. This one is not.

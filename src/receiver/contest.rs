@@ -15,7 +15,8 @@ use crate::dsp::stats::quantile;
 /// calls share fewer all but once in some hundred thousand.
 pub(super) const SHARED_BITS: usize = 22;
 /// The log likelihood ratio at which an ending differs from its beginning. An honest frame's marks
-/// are in no special order, and its few hundred tests together reach this once in about 100,000.
+/// are in no special order, so each of its few hundred tests reaches this with a probability of the
+/// order of exp(-15).
 const UNLIKE_NATS: f32 = 15.0;
 /// Multiples of the beginning's median energy at which a mark counts as too loud.
 const LOUD: [f32; 3] = [2.0, 4.0, 12.0];

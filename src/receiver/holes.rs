@@ -78,6 +78,10 @@ impl Holes {
         self.has_hole.fill(false);
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.kept.is_empty()
+    }
+
     pub(super) fn has_hole_near(&self, freq_hz: f64, reach_hz: f64) -> bool {
         let mut rows = self.row_at(freq_hz - reach_hz)..=self.row_at(freq_hz + reach_hz);
         rows.any(|row| self.has_hole.get(row as usize) == Some(&true))
@@ -85,13 +89,15 @@ impl Holes {
 
     pub(super) fn add(&mut self, hole: &Hole) {
         let cells_per_mark = (self.resolution.mark_s / self.resolution.cell_s) as f32;
+        let mut overlaps = Vec::new();
         for &(time_s, freq_hz) in &hole.marks {
             self.kept.resize(self.rows * self.cells, 1.0);
             let middle = (time_s / self.resolution.cell_s) as f32;
             let edge = |cell: f32| (cell.ceil() as usize).min(self.cells);
             let cells = edge(middle - cells_per_mark)..edge(middle + cells_per_mark);
             let overlap = |cell: usize| 1.0 - (cell as f32 - middle).abs() / cells_per_mark;
-            let overlaps: Vec<f32> = cells.clone().map(overlap).collect();
+            overlaps.clear();
+            overlaps.extend(cells.clone().map(overlap));
             let lowest = self.row_at(freq_hz) - (hole.notch.len() / 2) as isize;
             for (row, share) in (lowest..).zip(&hole.notch) {
                 if (0..self.rows as isize).contains(&row) {

@@ -50,24 +50,32 @@ impl MarkReader {
         let samples = &mut samples[range];
         let mut tone = vec![Complex32::ZERO; self.len];
         fill_chirp(&mut tone, 0.0, turns, 0.0);
-        let sum = |term: &dyn Fn(usize) -> f32| -> f32 {
-            (0..self.len).map(|n| weights[n] * term(n)).sum()
-        };
-        let total = sum(&|_| 1.0).max(f32::MIN_POSITIVE);
-        let middle = sum(&|n| n as f32) / total;
+        let mut moments = [0.0; 3];
+        for (n, weight) in weights.iter().enumerate() {
+            let n = n as i32 as f32;
+            moments = [
+                moments[0] + weight,
+                moments[1] + weight * n,
+                moments[2] + weight * n * n,
+            ];
+        }
+        let total = moments[0].max(f32::MIN_POSITIVE);
+        let middle = moments[1] / total;
         // The level and the slope are orthogonal under the weights, so each is fitted alone. The slope
         // is held back, since it is extended into the bursts.
         let spread =
-            sum(&|n| (n as f32 - middle).powi(2)) + total * (0.1 * self.len as f32).powi(2);
+            (moments[2] - middle * moments[1]).max(0.0) + total * (0.1 * self.len as f32).powi(2);
         let mut level = Complex32::ZERO;
         let mut slope = Complex32::ZERO;
         for n in 0..self.len {
             let product = samples[n] * tone[n].conj() * weights[n];
-            level += product / total;
-            slope += product * ((n as f32 - middle) / spread);
+            level += product;
+            slope += product * (n as i32 as f32 - middle);
         }
+        level /= total;
+        slope /= spread;
         for n in 0..self.len {
-            samples[n] -= tone[n] * (level + slope * (n as f32 - middle));
+            samples[n] -= tone[n] * (level + slope * (n as i32 as f32 - middle));
         }
     }
 

@@ -8,10 +8,10 @@
 
 /// What every trial passes through: the front end, `dsp`, the codes, the designs and the messages,
 /// and also the channel and the scoring.
-pub(crate) const SHARED: u32 = 2;
+pub(crate) const SHARED: u32 = 3;
 /// `receiver/exact`.
 pub(crate) const EXACT: u32 = 1;
 /// `receiver/tree`.
 pub(crate) const TREE: u32 = 2;
 /// `receiver/wspr`, including the subtraction of WSPR frames before another mode is searched.
-pub(crate) const WSPR: u32 = 2;
+pub(crate) const WSPR: u32 = 3;

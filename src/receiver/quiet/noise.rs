@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::dsp::Complex32;
 use crate::dsp::fft::Transform;
 use crate::dsp::spectra::{Spectra, hann};
-use crate::dsp::stats::quantile;
+use crate::dsp::stats::{quantile, running_means};
 
 /// The noise is taken this far either side of 0 Hz, which any receiver's filter passes.
 const PASSBAND_HZ: f64 = 110.0;
@@ -134,20 +134,6 @@ fn level_within(spectrum: &[f32], turns: Range<f64>, share: f32) -> f32 {
         &mut spectrum[bin(turns.start)..=bin(turns.end)].to_vec(),
         share,
     )
-}
-
-/// The mean of the values within `reach` of each.
-fn running_means(values: &[f32], reach: usize) -> Vec<f32> {
-    let mut sums = vec![0.0_f64];
-    sums.extend(values.iter().scan(0.0, |sum, &value| {
-        *sum += f64::from(value);
-        Some(*sum)
-    }));
-    let mean = |n: usize| {
-        let near = n.saturating_sub(reach)..values.len().min(n + reach + 1);
-        (sums[near.end] - sums[near.start]) as f32 / near.len() as f32
-    };
-    (0..values.len()).map(mean).collect()
 }
 
 /// The noise in each of `len` bins, as the power of one sample of white noise. It leaves out

@@ -202,14 +202,17 @@ impl Tile {
         let ones = SYNC.iter().map(|&bit| f32::from(bit)).sum::<f32>() / SYMBOLS as f32;
         let scale = (4.0 * SYMBOLS as f32 * ones * (1.0 - ones)).sqrt().recip();
         let mut sums = vec![0.0; SYMBOLS / segment_len * rows.len() * contrast.width];
+        let mut terms = Vec::new();
         for (index, out) in sums.chunks_exact_mut(contrast.width).enumerate() {
             let start = rows.start + (index % rows.len()) as isize;
             let first = index / rows.len() * segment_len;
-            for (symbol, &bit) in SYNC.iter().enumerate().skip(first).take(segment_len) {
-                if let Some(row) = contrast.row(start + (symbol * ROWS_PER_SYMBOL) as isize) {
-                    add_scaled(out, row, scale * (f32::from(bit) - ones));
-                }
-            }
+            let term = |symbol: usize| {
+                let row = contrast.row(start + (symbol * ROWS_PER_SYMBOL) as isize)?;
+                Some((row, scale * (f32::from(SYNC[symbol]) - ones)))
+            };
+            terms.clear();
+            terms.extend((first..first + segment_len).filter_map(term));
+            weighted_sums(out, &terms);
         }
         // The last run of lanes reads a little past its row.
         sums.resize(sums.len() + LANES, 0.0);
@@ -303,6 +306,26 @@ fn thin(mut peaks: Vec<Candidate>) -> Vec<Candidate> {
 fn add_scaled(sums: &mut [f32], values: &[f32], scale: f32) {
     for (sum, value) in sums.iter_mut().zip(values) {
         *sum += value * scale;
+    }
+}
+
+/// Sets each of `sums` to the weighted sum of that column of the rows. A run of columns stays in
+/// registers until all the rows are in it.
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+fn weighted_sums(sums: &mut [f32], rows: &[(&[f32], f32)]) {
+    let (runs, rest) = sums.as_chunks_mut::<LANES>();
+    for (index, run) in runs.iter_mut().enumerate() {
+        let mut sum = Lanes::<LANES>::all(0.0);
+        for &(row, weight) in rows {
+            let part = &row[index * LANES..][..LANES];
+            sum = sum + Lanes::each(|lane| part[lane]) * weight;
+        }
+        *run = sum.0;
+    }
+    rest.fill(0.0);
+    for &(row, weight) in rows {
+        let part = &row[runs.len() * LANES..];
+        (rest.iter_mut().zip(part)).for_each(|(sum, value)| *sum += value * weight);
     }
 }
 

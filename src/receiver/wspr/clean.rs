@@ -4,7 +4,7 @@
 //! frames, so it is done only after those that can be decoded have been subtracted.
 
 use crate::dsp::spectra::Spectra;
-use crate::dsp::stats::quantile;
+use crate::dsp::stats::{quantile, running_means};
 use crate::dsp::{Complex32, energy};
 
 /// One noise cell in 20,000 exceeds its mean by this factor.
@@ -60,21 +60,14 @@ fn bursts(samples: &[Complex32]) -> Vec<Complex32> {
     /// Samples averaged on each side, the lower quartile of that average in unit noise,
     /// and the level that counts as a burst.
     const SCALES: [(usize, f32, f32); 2] = [(3, 0.71, 3.4), (32, 0.91, 1.7)];
-    let mut running = vec![0.0_f64];
-    running.extend(samples.iter().scan(0.0, |sum, sample| {
-        *sum += f64::from(sample.norm_sqr());
-        Some(*sum)
-    }));
+    let powers: Vec<f32> = samples.iter().map(Complex32::norm_sqr).collect();
     let mut weights = vec![1.0_f32; samples.len()];
     for (reach, quartile, threshold) in SCALES {
-        let power = |n: usize| {
-            let sum = running[samples.len().min(n + reach + 1)] - running[n.saturating_sub(reach)];
-            sum as f32 / (2 * reach + 1) as f32
-        };
-        let usual = lower_quartile((0..samples.len()).step_by(16).map(power)) / quartile;
-        for (n, weight) in weights.iter_mut().enumerate() {
-            if power(n) > threshold * usual {
-                *weight = weight.min(usual / power(n));
+        let means = running_means(&powers, reach);
+        let usual = lower_quartile(means.iter().copied().step_by(16)) / quartile;
+        for (weight, mean) in weights.iter_mut().zip(means) {
+            if mean > threshold * usual {
+                *weight = weight.min(usual / mean);
             }
         }
     }

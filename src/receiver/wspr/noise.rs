@@ -41,13 +41,17 @@ pub(super) struct SymbolPowers {
 
 impl SymbolPowers {
     fn of(symbols: &Symbols) -> Self {
-        let data = |at: usize| symbols[at].data.map(|tone| tone.norm_sqr());
-        Self {
-            loudest: from_fn(|at| data(at)[0].max(data(at)[1])),
-            stray: from_fn(|at| {
-                data(at)[0].min(data(at)[1]) + symbols[at].empty[0] + symbols[at].empty[1]
-            }),
+        let mut powers = Self {
+            loudest: [0.0; SYMBOLS],
+            stray: [0.0; SYMBOLS],
+        };
+        for (at, symbol) in symbols.iter().enumerate() {
+            let zero = symbol.data[0].norm_sqr();
+            let one = symbol.data[1].norm_sqr();
+            powers.loudest[at] = zero.max(one);
+            powers.stray[at] = zero.min(one) + symbol.empty[0] + symbol.empty[1];
         }
+        powers
     }
 }
 
@@ -79,8 +83,12 @@ impl EmptyTones {
     fn new(symbols: &Symbols) -> Self {
         let power =
             |s: &Symbol| s.data[0].norm_sqr() + s.data[1].norm_sqr() + s.empty[0] + s.empty[1];
-        let amplitude = symbols.iter().map(|s| power(s).sqrt()).sum::<f32>() / SYMBOLS as f32;
-        let live = from_fn(|index| power(&symbols[index]) > 1e-4 * amplitude * amplitude);
+        let mut powers = [0.0; SYMBOLS];
+        (powers.iter_mut().zip(symbols)).for_each(|(out, symbol)| *out = power(symbol));
+        let amplitude = powers.iter().map(|power| power.sqrt()).sum::<f32>() / SYMBOLS as f32;
+        let mut live = [false; SYMBOLS];
+        (live.iter_mut().zip(powers))
+            .for_each(|(live, power)| *live = power > 1e-4 * amplitude * amplitude);
         let mut by_tone = from_fn(|_| Vec::with_capacity(SYMBOLS));
         for index in (0..SYMBOLS).filter(|&index| live[index]) {
             let lower = usize::from(1 - SYNC[index]);
@@ -119,26 +127,23 @@ impl EmptyTones {
 pub(super) fn steady(symbols: &Symbols) -> Observations {
     let empty_tones = EmptyTones::new(symbols);
     let (typical, by_tone) = empty_tones.levels();
-    let hot: [f32; SYMBOLS] = from_fn(|index| {
-        let empty = symbols[index].empty;
-        let tone = usize::from(1 - SYNC[index]);
-        0.5 * (empty[0] / by_tone[tone] + empty[1] / by_tone[tone + 2]) / typical
-    });
-    let backgrounds: [[f32; 2]; SYMBOLS] = from_fn(|index| {
+    let mut hot = [0.0; SYMBOLS];
+    for ((hot, symbol), sync) in hot.iter_mut().zip(symbols).zip(SYNC) {
+        let tone = usize::from(!sync & 1);
+        *hot =
+            0.5 * (symbol.empty[0] / by_tone[tone] + symbol.empty[1] / by_tone[tone + 2]) / typical;
+    }
+    let mut observations = Observations::blank(symbols);
+    for (index, symbol) in symbols.iter().enumerate() {
         let around = &hot[index.saturating_sub(2)..SYMBOLS.min(index + 3)];
         let local_mean = around.iter().sum::<f32>() / around.len() as f32;
         // Noise alone seldom lifts either measure above 1.
-        let burst = (local_mean - 0.7).max(hot[index] - 2.5).max(1.0);
-        let burst = if empty_tones.live[index] {
-            burst
-        } else {
-            ERASED
+        let burst = match empty_tones.live[index] {
+            true => (local_mean - 0.7).max(hot[index] - 2.5).max(1.0),
+            false => ERASED,
         };
-        from_fn(|bit| burst * by_tone[usize::from(SYNC[index]) + 2 * bit])
-    });
-    let mut observations = Observations::blank(symbols);
-    for (index, symbol) in symbols.iter().enumerate() {
-        for (bit, &background) in backgrounds[index].iter().enumerate() {
+        for bit in 0..2 {
+            let background = burst * by_tone[usize::from(SYNC[index]) + 2 * bit];
             let tone = measure(symbol, bit, typical, background);
             observations.cells[index][bit] = tone;
             observations.backgrounds[index][bit] = tone.noise;

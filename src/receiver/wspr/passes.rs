@@ -157,8 +157,10 @@ impl<'a> Passes<'a> {
                 let mut later = tracks[known.max(index + 1)..].iter();
                 later.any(|other| overlap(other, &frame.track))
             });
+        } else if self.holes.is_empty() {
+            // They were left out of this pass, which was a second try.
+            self.map_holes();
         }
-        self.map_holes();
         self.frames.len() > known
     }
 
