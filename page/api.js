@@ -20,6 +20,7 @@
  *   flowStartSeconds: number, senderCallsign: string, senderLocator: string, receiverCallsign: string,
  *   receiverLocator: string, antennaInformation: string, distanceKm: number | null,
  *   bearingDeg: number | null, wrongBand: boolean, heardOnce: boolean, replay: boolean, contested: boolean,
+ *   recalled: boolean, frames: number,
  * }} Spot
  * @typedef {{ sender: string, receiver: string, mode: string, from: Position, to: Position, heardOnce: boolean }} Path
  * @typedef {{ paths: Path[], cutShort: boolean }} Paths

@@ -58,13 +58,14 @@ async function refreshSpots() {
   const [band, mode, age, call] = ["band", "mode", "age", "call"].map((name) => field("filter", name).value);
   const [filter, turn] = [{ call, band, mode, age }, ++refreshes];
   const chosen = { sender: field("chosen", "sender").value.trim(), band, age };
+  const memory = byId("compare-memory", HTMLInputElement).checked ? "1" : "0";
   byId("export", HTMLAnchorElement).href = address("spots.csv", filter);
   /** @type {[Spot[], import("./api.js").Paths, Spot[], import("./api.js").Comparison]} */
   const [spots, { paths, cutShort }, history, comparison] = await Promise.all([
     get("spots", { ...filter, limit: String(TABLE_ROWS) }),
     get("paths", filter),
     chosen.sender ? get("spots", { ...chosen, limit: String(CHART_POINTS) }) : [],
-    chosen.sender ? get("compare", chosen) : { sent: {}, receivers: [] },
+    chosen.sender ? get("compare", { ...chosen, memory }) : { sent: {}, receivers: [] },
   ]);
   if (turn !== refreshes) return;
 
@@ -162,6 +163,7 @@ for (const form of ["filter", "chosen"]) {
   byId(form).addEventListener("input", refreshSoon);
   byId(form).addEventListener("submit", (event) => event.preventDefault());
 }
+byId("compare-memory").addEventListener("input", refreshSoon);
 addEventListener("resize", refreshSoon);
 document.addEventListener("keydown", (event) => {
   if (event.key !== "/" || event.target instanceof HTMLInputElement) return;

@@ -40,6 +40,8 @@ function sender(spot) {
 function flags(spot) {
   const all = [
     spot.contested && "contested",
+    spot.recalled && "recalled",
+    spot.frames > 1 && `${spot.frames} frames added`,
     spot.wrongBand && "wrong band",
     spot.heardOnce && "heard once",
     spot.replay && "replay",

@@ -21,4 +21,6 @@
 pub use crate::design::{
     DEFAULT_CENTRE_HZ, Design, DesignError, FRAME_S, Interval, MAX_SLOW, Mode, ModeError, Schedule,
 };
-pub use crate::receiver::{DecodeSettings, Decoded, Miss, Spot, Stage, Stream, WsprTiming, decode};
+pub use crate::receiver::{
+    DecodeSettings, Decoded, Memory, MemoryError, Miss, Spot, Stage, Stream, WsprTiming, decode,
+};

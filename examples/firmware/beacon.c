@@ -19,6 +19,10 @@
 #ifndef REST_S
 #define REST_S 440
 #endif
+/* If it is not 0, frames start this many seconds apart, and REST_S is not used. */
+#ifndef PERIOD_S
+#define PERIOD_S 0
+#endif
 /* The clock_ppm that `bbc decode` reports for this chip when it is built with 0 here. */
 #ifndef CLOCK_PPM
 #define CLOCK_PPM 0
@@ -28,6 +32,7 @@
 /* 19 words a minute, which stays under 20 on a clock that runs fast. */
 #define DOT_US 63000UL
 #define WORD_SPACE_DOTS 7
+#define SECOND_US 1000000UL
 
 /* Places in the image. */
 enum {
@@ -60,6 +65,9 @@ static volatile uint8_t ticks;
 static uint8_t ticks_seen;
 static int32_t units_owed;
 static uint16_t next_bit;
+/* The time since the frame began, in whole seconds and the microseconds over. */
+static uint16_t elapsed_s;
+static uint32_t elapsed_us;
 
 ISR(TIMER0_COMPA_vect) { ticks++; }
 
@@ -73,6 +81,7 @@ static void start_timer(void) {
 
 /* Waits from the previous deadline, not from now, so that errors never add up. */
 static void wait_us(uint32_t us) {
+    for (elapsed_us += us; elapsed_us >= SECOND_US; elapsed_us -= SECOND_US) elapsed_s++;
     for (units_owed += us * UNITS_PER_US; units_owed > 0; units_owed -= TICK_UNITS) {
         while (ticks == ticks_seen) sleep_mode();
         ticks_seen++;
@@ -134,6 +143,16 @@ static void send_morse(void) {
     hold(false, 1, DOT_US);
 }
 
+/* Waits for the next frame's start. A frame that is longer than the period takes two or more. */
+static void rest(void) {
+#if PERIOD_S
+    wait_us(SECOND_US - elapsed_us);
+    while (elapsed_s % PERIOD_S) wait_us(SECOND_US);
+#else
+    hold(false, REST_S, SECOND_US);
+#endif
+}
+
 int main(void) {
     /* If the program ever hangs, the watchdog resets the chip, and it then stays off the air. */
     bool hung = MCUSR & _BV(WDRF);
@@ -143,8 +162,10 @@ int main(void) {
     if (!hung && image_is_playable()) {
         wdt_enable(WDTO_250MS);
         start_timer();
+        hold(false, 1, SECOND_US);
         for (uint16_t frame = 0; frame < FRAMES; frame++) {
-            hold(false, frame ? REST_S : 1, 1000000);
+            if (frame) rest();
+            elapsed_s = elapsed_us = 0;
             send_frame();
             send_morse();
         }

@@ -119,6 +119,14 @@ impl Station {
         self
     }
 
+    /// Makes it a beacon that sends so many `frames`, `period_s` apart, each with new fading and the
+    /// scatter of real repeats.
+    pub fn repeating(mut self, frames: u32, period_s: f64) -> Self {
+        self.frames = frames;
+        self.period_s = Some(period_s);
+        self
+    }
+
     /// Sets the change of frequency over one frame.
     pub fn drift_hz(mut self, drift_hz: impl Into<Draw>) -> Self {
         self.drift_hz = drift_hz.into();

@@ -130,6 +130,29 @@ impl Scene {
     fn check_station(&self, station: &Station) -> Checked {
         limit("count", f64::from(station.count), 0.0, MAX_FRAMES.into())?;
         limit("frames", f64::from(station.frames), 1.0, 64.0)?;
+        limit(
+            "period_s",
+            station.period_s,
+            self.frame_s_of(station),
+            MAX_DURATION_S,
+        )?;
+        limit(
+            "periods",
+            station.periods.map(f64::from),
+            station.frames.into(),
+            64.0,
+        )?;
+        limit("scatter", station.scatter, 0.0, 20.0)?;
+        for (key, is_set) in [
+            ("periods", station.periods.is_some()),
+            ("scatter", station.scatter.is_some()),
+        ] {
+            require(
+                key,
+                !is_set || station.period_s.is_some(),
+                "it needs period_s, such as 120",
+            )?;
+        }
         limit_draw("snr_db", station.snr_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)?;
         limit_draw("start_s", station.start_s, -MAX_DURATION_S, MAX_DURATION_S)?;
         limit_draw("freq_hz", station.freq_hz, FREQ_HZ[0], FREQ_HZ[1])?;

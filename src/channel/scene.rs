@@ -174,8 +174,12 @@ impl Scene {
             let is_ideal = *self.path_of(station) == PathName::Ideal;
             let path_ppm = if is_ideal { 0.0 } else { MAX_PATH_PPM };
             let stretch = 1.0 + (station.clock_ppm.high + path_ppm) * 1e-6;
-            let frames_s = f64::from(station.frames) * self.frame_s_of(station);
-            self.starts_of(station).high + frames_s * stretch
+            let frame_s = self.frame_s_of(station) * stretch;
+            let whole_periods_s = station
+                .period_s
+                .map_or(0.0, |s| s * f64::from(station.periods()));
+            whole_periods_s
+                .max(self.starts_of(station).high + station.last_start_s(frame_s) + frame_s)
         };
         let ends_s = self.stations.iter().map(latest_end_s);
         let least_s = SLOT_S * f64::from(self.slow);
@@ -202,8 +206,17 @@ pub struct Station {
     pub(crate) clock_ppm: Draw,
     /// The clock error also scales the tones' spacing, as in audio played at the wrong rate.
     pub(crate) resampled: bool,
-    /// Frames sent back to back.
+    /// Frames sent back to back, unless there is a period.
     pub(crate) frames: u32,
+    /// The time from one frame's start to the next one's. The frames are then a beacon's repeats.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) period_s: Option<f64>,
+    /// The periods among which its frames lie at random. By default it uses every one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) periods: Option<u32>,
+    /// Multiplies the usual scatter of repeats in start, frequency and drift.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) scatter: Option<f64>,
     /// Whether a sweep counts these frames in its decode rate.
     pub(crate) scored: bool,
     pub(crate) path: Option<PathName>,
@@ -215,6 +228,28 @@ pub struct Station {
     pub(crate) restart_deg: f64,
     /// A keyed carrier comes on this late, and goes off on time.
     pub(crate) relay_ms: f64,
+}
+
+impl Station {
+    /// The periods, or the lengths of a frame, that its frames span.
+    pub(crate) fn periods(&self) -> u32 {
+        self.periods.unwrap_or(self.frames)
+    }
+
+    /// How long after its own start its last frame may begin.
+    pub(crate) fn last_start_s(&self, frame_s: f64) -> f64 {
+        f64::from(self.periods().saturating_sub(1)) * self.period_s.unwrap_or(frame_s)
+    }
+
+    /// The frames that a sweep wants of the group. A beacon's repeats count as one.
+    pub(crate) fn scored_frames(&self) -> u32 {
+        let each = if self.period_s.is_some() {
+            1
+        } else {
+            self.frames
+        };
+        u32::from(self.scored) * self.count * each
+    }
 }
 
 impl Default for Station {
@@ -232,6 +267,9 @@ impl Default for Station {
             clock_ppm: Draw::fixed(0.0),
             resampled: false,
             frames: 1,
+            period_s: None,
+            periods: None,
+            scatter: None,
             scored: true,
             path: None,
             warm_up_hz: Draw::fixed(0.0),

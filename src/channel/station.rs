@@ -4,6 +4,7 @@ use std::fmt::Display;
 
 use rand::rngs::ChaCha8Rng;
 use rand::{Rng, RngExt};
+use rand_distr::StandardNormal;
 use serde::{Serialize, Serializer};
 
 use super::fading::{Watterson, overlap};
@@ -16,6 +17,7 @@ use crate::dsp::stats::to_db;
 use crate::dsp::{AUDIO_RATE_HZ, phasor};
 use crate::message::Message;
 use crate::modes::{Mode, Schedule};
+use crate::receiver::{SCATTER_DRIFT_HZ, SCATTER_HZ, SCATTER_S};
 
 /// Why a frame is in a scene.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -59,6 +61,9 @@ pub struct SentFrame {
     /// It went out in an outside mode, for which `mode` only stands in.
     #[serde(skip)]
     pub(crate) is_outside: bool,
+    /// It is one of a beacon's repeats, and not the first.
+    #[serde(skip)]
+    pub(crate) is_repeat: bool,
 }
 
 fn as_text<S: Serializer>(value: &impl Display, serializer: S) -> Result<S::Ok, S::Error> {
@@ -76,6 +81,8 @@ enum Source {
 pub(super) struct Transmitter {
     /// Its first frame.
     pub(super) frame: SentFrame,
+    /// All its frames, if it keeps a period.
+    repeats: Vec<SentFrame>,
     source: Source,
     frames: u32,
     resampled: bool,
@@ -97,6 +104,29 @@ impl Route {
         };
         Self::draw(scene.path_of(station), oscillator, files, rng)
     }
+}
+
+/// The frames of a station that keeps a period, scattered around its `usual` one.
+fn repeats(station: &Station, usual: &SentFrame, route: &Route) -> Vec<SentFrame> {
+    let Some(period_s) = station.period_s else {
+        return Vec::new();
+    };
+    // No frame has this number.
+    let mut rng = route.rng(u32::MAX);
+    let mut periods = Vec::from_iter(0..station.periods());
+    while periods.len() > station.frames as usize {
+        periods.remove(rng.random_range(0..periods.len()));
+    }
+    let scale = station.scatter.unwrap_or(1.0);
+    let mut scatter = |deviation: f64| scale * deviation * rng.sample::<f64, _>(StandardNormal);
+    let frame = |&period: &u32| SentFrame {
+        start_s: usual.start_s + f64::from(period) * period_s + scatter(SCATTER_S),
+        freq_hz: usual.freq_hz + scatter(SCATTER_HZ),
+        drift_hz: usual.drift_hz + scatter(SCATTER_DRIFT_HZ),
+        is_repeat: period != periods[0],
+        ..usual.clone()
+    };
+    periods.iter().map(frame).collect()
 }
 
 impl Transmitter {
@@ -142,9 +172,12 @@ impl Transmitter {
             drift_hz: station.drift_hz.sample(rng) + route.drift_hz(),
             clock_ppm: station.clock_ppm.sample(rng) + route.clock_ppm(),
             is_outside: outside.is_some(),
+            is_repeat: false,
         };
+        let repeats = repeats(station, &frame, &route);
         Ok(Self {
-            frame,
+            frame: repeats.first().cloned().unwrap_or(frame),
+            repeats,
             source: outside.map_or(Source::Own(schedule), Source::Outside),
             frames: station.frames,
             resampled: station.resampled,
@@ -167,13 +200,24 @@ impl Transmitter {
         1.0 + self.frame.clock_ppm * 1e-6
     }
 
+    fn frame_at(&self, index: u32) -> SentFrame {
+        self.repeats
+            .get(index as usize)
+            .cloned()
+            .unwrap_or(SentFrame {
+                start_s: self.frame.start_s + f64::from(index) * self.frame_s(),
+                ..self.frame.clone()
+            })
+    }
+
     /// How one of its frames is sent.
     pub(super) fn transmission(&self, index: u32) -> Transmission {
+        let frame = self.frame_at(index);
         Transmission {
-            start_s: self.frame.start_s + f64::from(index) * self.frame_s(),
-            centre_hz: self.frame.freq_hz,
-            drift_hz: self.frame.drift_hz,
-            clock_ppm: self.frame.clock_ppm,
+            start_s: frame.start_s,
+            centre_hz: frame.freq_hz,
+            drift_hz: frame.drift_hz,
+            clock_ppm: frame.clock_ppm,
             tone_scale: 1.0 / if self.resampled { self.stretch() } else { 1.0 },
         }
     }
@@ -211,8 +255,7 @@ impl Transmitter {
         waveform: &mut Waveform,
     ) -> Result<SentFrame, SceneError> {
         let sent = self.transmission(index);
-        let mut frame = self.frame.clone();
-        frame.start_s = sent.start_s;
+        let mut frame = self.frame_at(index);
         match &self.source {
             Source::Own(schedule) => schedule.render_into(&sent, AUDIO_RATE_HZ, waveform),
             Source::Outside(outside) => {
@@ -228,7 +271,11 @@ impl Transmitter {
 
     fn propagate(&self, index: u32, waveform: &mut Waveform) {
         let mut rng = self.route.rng(index);
-        let gain = self.route.gain(waveform.samples.len(), &mut rng);
+        let route = match self.frame_at(index).is_repeat {
+            true => &self.route.with_new_fading(&mut rng),
+            false => &self.route,
+        };
+        let gain = route.gain(waveform.samples.len(), &mut rng);
         if self.restart_deg > 0.0 {
             restart_marks(&mut waveform.samples, self.restart_deg, &mut rng);
         }

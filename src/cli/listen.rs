@@ -55,6 +55,7 @@ impl Args {
         let reporter = self.reporting.start(options)?;
         let log = self.log.as_deref().map(Log::open).transpose()?;
         let calls = options.open_calls()?;
+        let memory = options.open_memory()?;
         let recording = options
             .open(Path::new(STANDARD_INPUT))
             .context(INPUT_NAME)?;
@@ -66,8 +67,8 @@ impl Args {
             has_shown_level: false,
         };
         let setup = options.radio_setup(&recording)?;
-        let mut publisher = Publisher::new(terminal, setup, calls, reporter);
-        let scanner = options.scanner(&recording)?;
+        let scanner = options.scanner(&recording, &memory)?;
+        let mut publisher = Publisher::new(terminal, setup, calls, memory, reporter);
         stop_on_signal();
         note(greeting(&options.search(), &recording));
         let mut listener =

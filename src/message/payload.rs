@@ -67,6 +67,20 @@ impl Payload {
         pairs.take_while(|(own, other)| own == other).count()
     }
 
+    /// How many of its first bits it takes to name the sender.
+    pub(crate) fn sender_bits(&self) -> usize {
+        /// A call's prefix, suffix or hash lies where a plain call has its locator.
+        const POWER_BITS: usize = 7;
+        let is_plain =
+            |message: super::Message| message.call().is_some() && message.locator().is_some();
+        match self.length == FrameLength::Long
+            || super::Message::from_payload(*self).is_some_and(is_plain)
+        {
+            true => self.length.bits() - self.length.ending_bits(),
+            false => self.length.bits() - POWER_BITS,
+        }
+    }
+
     /// The bits in the order in which they are sent.
     pub fn bits(&self) -> impl Iterator<Item = bool> + use<> {
         let value = self.value;

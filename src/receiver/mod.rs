@@ -12,6 +12,7 @@ mod explain;
 mod fixture;
 mod holes;
 mod marks;
+mod memory;
 mod quiet;
 mod search;
 mod settings;
@@ -35,6 +36,9 @@ use rayon::prelude::*;
 use band::Band;
 pub(crate) use cause::Cause;
 pub use explain::Miss;
+pub(crate) use memory::rules::{SCATTER_DRIFT_HZ, SCATTER_HZ, SCATTER_S};
+pub(crate) use memory::{MAX_PER_BAND, Remembered};
+pub use memory::{Memory, MemoryError};
 pub use settings::{DecodeSettings, Stage, WsprTiming};
 use sighting::Sighting;
 pub use spot::{Decoded, Spot};
@@ -42,6 +46,8 @@ pub use stream::Stream;
 use track::Track;
 
 use crate::design::{Mode, ModeError};
+use crate::dsp::stats::sort_rising;
+use crate::message::Payload;
 
 /// When one mode is searched for, in the audio's own time.
 #[derive(Debug, Clone, PartialEq)]
@@ -60,6 +66,8 @@ struct Request<'a> {
     windows: Vec<Window>,
     /// Frames that an earlier search found. They are subtracted as those of this one are.
     known: &'a [Spot],
+    /// Messages in the memory, which need less margin.
+    remembered: &'a [(Mode, Payload)],
     /// Takes the WSPR frames found so far, and may return a wider window to search for more, before
     /// they are subtracted for the other modes.
     look_again: &'a (dyn Fn(&[Spot]) -> Option<Window> + Sync),
@@ -70,17 +78,19 @@ struct Request<'a> {
 /// Memory grows with the length of `audio`, so give anything over a few minutes to a [`Stream`].
 pub fn decode(audio: &[f32], settings: &DecodeSettings) -> Result<Decoded, ModeError> {
     settings.check()?;
-    if matches!(settings.wspr_timing, WsprTiming::Auto { .. }) {
-        // The stream's scanner is what judges the slots, and widens the search when they fail.
+    if matches!(settings.wspr_timing, WsprTiming::Auto { .. }) || settings.uses_memory() {
+        // The stream's scanner is what judges the slots, and what recalls and adds.
         let mut stream = Stream::new(settings.clone())?;
         let mut decoded = stream.push(audio);
         decoded.append(stream.finish());
+        sort_rising(&mut decoded.spots, |spot| spot.start_s);
         return Ok(decoded);
     }
     let request = Request {
         settings,
         windows: settings.windows(),
         known: &[],
+        remembered: &[],
         look_again: &|_| None,
     };
     let mut decoded = receive(audio, &request);
@@ -90,7 +100,7 @@ pub fn decode(audio: &[f32], settings: &DecodeSettings) -> Result<Decoded, ModeE
 
 fn receive(audio: &[f32], request: &Request) -> Decoded {
     let settings = request.settings;
-    let bands = Band::all(audio, settings);
+    let bands = Band::all(audio, settings, request.remembered);
     let waits = |mode: Mode| settings.subtracts_wspr_for(mode);
     let windows = |is_wanted: &dyn Fn(Mode) -> bool| -> Vec<Window> {
         let wanted = request.windows.iter().filter(|w| is_wanted(w.mode));

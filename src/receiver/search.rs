@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::explain::FailureLog;
 use super::{DecodeSettings, Sighting, Stage};
 use crate::design::Mode;
+use crate::message::Payload;
 
 /// The widest range of centres that a receiver searches in one call, either side of 0 Hz.
 pub(super) const MAX_HALF_SPAN_HZ: f64 = 100.0;
@@ -27,6 +28,8 @@ pub(super) struct Search<'a> {
     pub(super) even_minute_s: Option<f64>,
     /// For the drift, the stages and the beam.
     pub(super) settings: &'a DecodeSettings,
+    /// Messages that were decoded before, which need less margin.
+    pub(super) remembered: Vec<Payload>,
     /// Where candidates that fail are noted.
     pub(super) failure_log: FailureLog,
 }
@@ -39,6 +42,17 @@ impl Search<'_> {
     /// If not, WSPR is searched only so that it can be subtracted, and weak frames do not matter.
     pub(super) fn reports_wspr(&self) -> bool {
         self.settings.modes.contains(&Mode::Wspr)
+    }
+
+    /// The log of how many more guesses a search of so many starts makes than the tree receiver's
+    /// margins allow for: 20 s of starts, clocks within 1% and drifts within 4 Hz.
+    pub(super) fn extra_nats(&self, starts_s: f64) -> f32 {
+        let ranges = [
+            starts_s / 20.0,
+            self.max_clock / 0.01,
+            self.settings.drift_hz / 4.0,
+        ];
+        ranges.iter().map(|ratio| ratio.max(1.0).ln() as f32).sum()
     }
 
     /// What is added to every margin of the rule that accepts a frame.
@@ -60,6 +74,7 @@ impl Search<'static> {
             starts_s: SETTINGS.starts_s.clone(),
             even_minute_s: None,
             settings: &SETTINGS,
+            remembered: Vec::new(),
             failure_log: FailureLog::new(false),
         }
     }

@@ -5,8 +5,10 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::Window;
+use super::search::MAX_HALF_SPAN_HZ;
 use crate::design::mode::check_range;
-use crate::design::{DEFAULT_CENTRE_HZ, MAX_SLOW, Mode, ModeError};
+use crate::design::wspr::SLOT_S;
+use crate::design::{DEFAULT_CENTRE_HZ, FRAME_S, MAX_SLOW, Mode, ModeError};
 use crate::dsp::AUDIO_RATE_HZ;
 
 const MAX_CLOCK_PPM: f64 = 50_000.0;
@@ -14,6 +16,11 @@ const MAX_DRIFT_HZ: f64 = 20.0;
 const MAX_MARGIN_NATS: f64 = 20.0;
 /// Such a beam takes about 200 MB and several seconds.
 const MAX_BEAM_WIDTH: f64 = 262_144.0;
+const MAX_REPEATS: f64 = 32.0;
+/// At normal speed.
+const MAX_PERIOD_S: f64 = 3600.0;
+/// Each takes about 3.5 MB.
+const MAX_KEPT_BLOCKS: f64 = 320.0;
 
 /// A stage of the receivers that can be left out, to measure what it is worth.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -106,6 +113,13 @@ pub struct DecodeSettings {
     pub margin_nats: f64,
     /// Whether to report the best candidates that failed.
     pub explain: bool,
+    /// Whether to remember the messages that are decoded. A remembered message needs less margin, and
+    /// a frame of it that is too weak to decode is reported as [recalled](super::Spot::is_recalled).
+    pub recall: bool,
+    /// The most periods whose frames are [added](super::Spot::frames), from 1 to 32. With 1, none are.
+    pub repeats: u32,
+    /// The time from one of a beacon's frames to its next. The default is 120 s times `slow`.
+    pub period_s: Option<f64>,
 }
 
 impl Default for DecodeSettings {
@@ -125,6 +139,9 @@ impl Default for DecodeSettings {
             beam_width: 8192,
             margin_nats: 0.0,
             explain: false,
+            recall: false,
+            repeats: 1,
+            period_s: None,
         }
     }
 }
@@ -165,6 +182,27 @@ impl DecodeSettings {
 
     pub(super) fn subtracts_wspr_for(&self, mode: Mode) -> bool {
         mode.design().subtracts_wspr() && !self.skip.contains(&Stage::Subtract)
+    }
+
+    pub(crate) fn uses_memory(&self) -> bool {
+        self.recall || self.repeats > 1
+    }
+
+    /// The blocks of starts into which the memory cuts a period, and the length of each.
+    pub(super) fn blocks(&self) -> (usize, f64) {
+        let longest_s = SLOT_S * f64::from(self.slow);
+        let period_s = self.period_s.unwrap_or(longest_s);
+        // A period that is a hair over a multiple needs no further block.
+        let count = (period_s / longest_s - 0.05).ceil();
+        (count as usize, period_s / count)
+    }
+
+    /// Refuses to keep more audio for adding than fits in about a gigabyte.
+    pub(super) fn check_history(&self, tracks: usize) -> Result<(), ModeError> {
+        let bands = (self.span_hz * f64::from(self.slow) / (2.0 * MAX_HALF_SPAN_HZ)).ceil();
+        let blocks = self.blocks().0 * (self.repeats as usize - 1) * self.modes.len() * tracks;
+        let name = "the earlier repeats × the modes × the two-minute slots in a period × the span in 200 Hz";
+        check_range(name, blocks as f64 * bands.max(1.0), 0.0, MAX_KEPT_BLOCKS)
     }
 
     /// One for each mode that is searched.
@@ -208,6 +246,22 @@ impl DecodeSettings {
             -MAX_MARGIN_NATS,
             MAX_MARGIN_NATS,
         )?;
+        check_range(
+            "the number of repeats",
+            self.repeats.into(),
+            1.0,
+            MAX_REPEATS,
+        )?;
+        if let Some(period_s) = self.period_s {
+            let slow = f64::from(self.slow);
+            check_range(
+                "the period in seconds",
+                period_s,
+                FRAME_S * slow,
+                MAX_PERIOD_S * slow,
+            )?;
+        }
+        self.check_history(1)?;
         for start_s in [self.starts_s.start, self.starts_s.end] {
             check_range(
                 "a start in seconds",

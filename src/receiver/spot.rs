@@ -20,6 +20,11 @@ pub struct Spot {
     /// Another frame here has the same beginning, or the ending is unlike the rest. Someone may have
     /// forged an ending, so the locator and power cannot be believed.
     pub is_contested: bool,
+    /// It was too weak to decode, and matches a message that was decoded before. That vouches for the
+    /// call alone: the locator and the power come from the memory.
+    pub is_recalled: bool,
+    /// The frames that were added to decode it, or 1. The time and frequency are the first one's.
+    pub frames: u32,
     /// From the first sample; negative if the frame began before the audio.
     pub start_s: f64,
     /// The audio frequency of the signal's centre at mid-frame.
@@ -31,6 +36,18 @@ pub struct Spot {
 }
 
 impl Spot {
+    /// Whether it was decoded from one frame, rather than recalled or added.
+    pub fn is_ordinary(&self) -> bool {
+        !self.is_recalled && self.frames == 1
+    }
+
+    pub(super) fn later(&self, by_s: f64) -> Self {
+        Self {
+            start_s: self.start_s + by_s,
+            ..self.clone()
+        }
+    }
+
     /// Whether two reports, as from overlapping searches, describe one transmission.
     pub(crate) fn is_same_frame(&self, other: &Spot, slow: u32) -> bool {
         let apart_db = || (self.snr_db - other.snr_db).abs();

@@ -1,7 +1,7 @@
 //! The streaming receiver.
 
 use super::scan::Scanner;
-use super::{DecodeSettings, Decoded};
+use super::{DecodeSettings, Decoded, Memory};
 use crate::design::ModeError;
 
 /// Decodes 12 kHz audio of any length, in bounded memory, and reports each frame once.
@@ -20,6 +20,22 @@ impl Stream {
         let starts_s = settings.starts_s.clone();
         let scanner = Scanner::of_one_track(settings)?;
         Ok(Self { scanner, starts_s })
+    }
+
+    /// Recalls from `memory` and adds to it, if [`recall`](DecodeSettings::recall) is set. Otherwise
+    /// each stream starts with an empty one. Keep one memory for each band.
+    pub fn with_memory(mut self, memory: &Memory) -> Self {
+        self.scanner = self.scanner.with_memory(memory);
+        self
+    }
+
+    /// Gives the time of the first sample, in seconds since 1970, by which the memory forgets. Without
+    /// it the audio follows on from the memory's last. Call it after [`with_memory`](Self::with_memory).
+    pub fn starting_at(mut self, utc_s: f64) -> Self {
+        if utc_s.abs() < 1e12 {
+            self.scanner.set_epoch(utc_s);
+        }
+        self
     }
 
     /// Takes the next samples. It searches only when its window of some minutes is full,

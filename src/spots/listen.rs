@@ -109,6 +109,11 @@ impl Listener {
         self.clock.utc_at(audio_s)
     }
 
+    /// Gives the radio frequency of 0 Hz in the audio that follows.
+    pub(crate) fn set_dial(&mut self, dial_hz: f64) {
+        self.scanner.set_dial(dial_hz);
+    }
+
     /// Does a little work. It waits for no longer than one scan.
     pub(crate) fn step(&mut self) -> Event {
         if self.events.is_empty() {
@@ -171,6 +176,7 @@ impl Listener {
 
     fn follow_clock(&mut self, arrival: &Arrival) {
         self.clock.note(arrival.audio_s, arrival.utc_s);
+        self.scanner.set_epoch(arrival.utc_s - arrival.audio_s);
         // The slots are aligned by the clock at the start of the frames that are now ending.
         let start_s = arrival.audio_s - FRAME_S;
         if let Some(utc_s) = self.clock.utc_at(start_s) {

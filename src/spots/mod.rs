@@ -7,6 +7,7 @@ mod feed;
 pub(crate) mod level;
 pub(crate) mod listen;
 pub(crate) mod log;
+pub(crate) mod memory;
 pub(crate) mod publish;
 pub(crate) mod reception;
 pub(crate) mod report;

@@ -8,6 +8,7 @@ use std::io;
 use super::calls::{CallFileError, Calls};
 use super::level::Level;
 use super::listen::{Event, Listener, Notice};
+use super::memory::{MemoryFile, MemoryFileError};
 use super::reception::{RadioSetup, Reception};
 use super::report::Reporter;
 use crate::io::file::FileError;
@@ -25,6 +26,8 @@ pub(crate) enum Warning {
     Input(Defect),
     #[error(transparent)]
     Calls(CallFileError),
+    #[error(transparent)]
+    Memory(MemoryFileError),
     #[error(transparent)]
     File(FileError),
     /// One line from a service.
@@ -73,6 +76,7 @@ pub(crate) struct Publisher<F> {
     pub(crate) front_end: F,
     setup: RadioSetup,
     calls: Calls,
+    pub(crate) memory: MemoryFile,
     reporter: Option<Reporter>,
 }
 
@@ -81,12 +85,14 @@ impl<F: FrontEnd> Publisher<F> {
         front_end: F,
         setup: RadioSetup,
         calls: Calls,
+        memory: MemoryFile,
         reporter: Option<Reporter>,
     ) -> Self {
         Self {
             front_end,
             setup,
             calls,
+            memory,
             reporter,
         }
     }
@@ -97,7 +103,12 @@ impl<F: FrontEnd> Publisher<F> {
             match listener.step() {
                 Event::Found(found) => self.publish_from(listener, found)?,
                 Event::Notice(notice) => self.front_end.warn(Warning::Stream(notice)),
-                Event::Level(level) => self.front_end.level(level),
+                Event::Level(level) => {
+                    self.front_end.level(level);
+                    let dial = (self.front_end)
+                        .dial(listener.utc_at(listener.end_s()), listener.is_live());
+                    listener.set_dial(self.setup.tuning.zero_hz(dial.map(Frequency::hz)));
+                }
                 Event::Idle => {}
                 Event::End(defects) => {
                     for defect in defects.map_err(ListenError::Input)? {
@@ -127,6 +138,9 @@ impl<F: FrontEnd> Publisher<F> {
     ) -> io::Result<()> {
         let front_end = &mut self.front_end;
         front_end.scanned(&found, end_s);
+        if let Err(cause) = self.memory.save() {
+            front_end.warn(Warning::Memory(cause));
+        }
         let dial_at = |utc_s| front_end.dial(utc_s, is_live);
         let mut spots = (self.setup).identify(found.spots, &mut self.calls.table, utc_at, dial_at);
         spots.retain(|reception| !front_end.is_own(&reception.spot.message));
@@ -247,7 +261,13 @@ mod tests {
             calibration: Calibration::new(46.3, 0.0).unwrap(),
             ..RadioSetup::default()
         };
-        let mut publisher = Publisher::new(recorder, setup, Calls::default(), Some(reporter));
+        let mut publisher = Publisher::new(
+            recorder,
+            setup,
+            Calls::default(),
+            MemoryFile::default(),
+            Some(reporter),
+        );
         for (text, is_live) in [("K1ABC FN42 37", true), ("G0UPL IO91 20", false)] {
             let spots = ["N0OWN EM48 30", text].map(|text| TrackSpot {
                 spot: Reception::example(Mode::Wspr, text, &[]).spot,

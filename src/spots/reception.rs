@@ -49,8 +49,9 @@ impl RadioSetup {
         utc_at: impl Fn(f64) -> Option<f64>,
         dial_at: impl Fn(Option<f64>) -> Option<Frequency>,
     ) -> Vec<Reception> {
-        // A contested locator could settle a hash for the wrong call.
-        for found in spots.iter().filter(|found| !found.spot.is_contested) {
+        // A contested or remembered locator could settle a hash for the wrong call.
+        let is_sure = |found: &&TrackSpot| !found.spot.is_contested && !found.spot.is_recalled;
+        for found in spots.iter().filter(is_sure) {
             calls.learn(&found.spot.message);
         }
         let identify = |TrackSpot { mut spot, track }| {
@@ -107,6 +108,10 @@ struct Record<'a> {
     snr_unreliable: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     contested: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    recalled: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    frames: Option<u32>,
     version: u32,
 }
 
@@ -136,6 +141,8 @@ impl Reception {
             snr_db: round(spot.snr_db, 1),
             snr_unreliable: spot.is_snr_unreliable,
             contested: spot.is_contested,
+            recalled: spot.is_recalled,
+            frames: Some(spot.frames).filter(|&frames| frames > 1),
             start_s: round(spot.start_s, 3),
             freq_hz: round(spot.freq_hz, 2),
             drift_hz: round(spot.drift_hz, 2),
@@ -185,6 +192,8 @@ impl Reception {
             snr_db: -9.04,
             is_snr_unreliable: false,
             is_contested: false,
+            is_recalled: false,
+            frames: 1,
             start_s: 2.1,
             freq_hz: 1446.3,
             drift_hz: -0.7,

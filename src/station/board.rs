@@ -28,6 +28,7 @@ pub(super) enum Topic {
     Beacon,
     Moved,
     Store,
+    Memory,
     Input,
     Rig,
     Decoder,

@@ -154,8 +154,8 @@ fn play(shared: &Shared, first_slot: i64) -> Result<(), Box<dyn std::error::Erro
     let origin_s = first_slot as f64 * SLOT_S;
     let dials = DialHistory::new(shared.config.dial);
     let mut meter = Meter::default();
-    let mut scanner = scanner(&shared.config, 1)?;
     let mut publisher = spots::publisher(shared, &dials);
+    let mut scanner = scanner(&shared.config, &publisher)?;
     scanner.set_phase(SlotPhase::Live(0.0));
     let mut state = board.state();
     state.receiving = "Listening to a simulated band".into();

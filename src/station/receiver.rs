@@ -24,8 +24,12 @@ const RETRY: Duration = Duration::from_secs(2);
 /// Segments that may wait for a slow disk.
 const QUEUE_SEGMENTS: usize = 4;
 
-pub(super) fn scanner(config: &Config, tracks: usize) -> Result<Scanner, AudioError> {
-    Scanner::new(config.search(), tracks).map_err(AudioError::other)
+pub(super) fn scanner(
+    config: &Config,
+    publisher: &Publisher<StationFrontEnd>,
+) -> Result<Scanner, AudioError> {
+    let scanner = Scanner::new(config.search(), 1).map_err(AudioError::other)?;
+    Ok(scanner.with_memory(&publisher.memory.memory))
 }
 
 pub(super) fn run(shared: &Arc<Shared>) {
@@ -145,7 +149,7 @@ fn listen(
         segments,
     };
     let tap = move |audio: &[f32], end_s, is_live| tap.push(audio, end_s, is_live);
-    let mut listener = Listener::start(recording, scanner(config, 1)?, system_clock(), tap);
+    let mut listener = Listener::start(recording, scanner(config, publisher)?, system_clock(), tap);
     publisher.listen(&mut listener).map_err(AudioError::other)
 }
 

@@ -15,6 +15,7 @@ use crate::rig::frequency::Frequency;
 use crate::spots::calls::Calls;
 use crate::spots::level::Level;
 use crate::spots::listen::Notice;
+use crate::spots::memory::MemoryFile;
 use crate::spots::publish::{FrontEnd, Publisher, Warning};
 use crate::spots::reception::{RadioSetup, Reception};
 use crate::spots::report::{SOFTWARE, mode_name};
@@ -50,7 +51,12 @@ pub(super) fn publisher<'a>(
         .reporting
         .as_ref()
         .map(|settings| settings.start(None));
-    Publisher::new(front_end, setup, Calls::default(), reporter)
+    // The station listens without the file, rather than not at all.
+    let memory = MemoryFile::open(config.memory_path().as_deref()).unwrap_or_else(|cause| {
+        shared.board.warn(Topic::Memory, cause);
+        MemoryFile::default()
+    });
+    Publisher::new(front_end, setup, Calls::default(), memory, reporter)
 }
 
 impl StationFrontEnd<'_> {
@@ -68,6 +74,8 @@ impl StationFrontEnd<'_> {
             power_dbm: Some(spot.message.power_dbm()),
             is_replay: !is_live,
             is_contested: spot.is_contested,
+            is_recalled: spot.is_recalled,
+            frames: Some(spot.frames).filter(|&frames| frames > 1),
             reporter: Arc::clone(&self.receiver),
         })
     }
@@ -150,6 +158,7 @@ impl FrontEnd for StationFrontEnd<'_> {
             Warning::Stream(_) => board.warn(Topic::Decoder, warning),
             Warning::Input(_) => board.note(format_args!("warning: the input: {warning}")),
             Warning::Calls(_) | Warning::File(_) => board.warn(Topic::Store, warning),
+            Warning::Memory(_) => board.warn(Topic::Memory, warning),
             Warning::Upload(_) => board.warn(Topic::Uploads, warning),
         }
     }

@@ -28,4 +28,6 @@ pub(crate) const BUILT_IN: &[(&str, &str)] = embed![
     "margins",
     "reports",
     "endings",
+    "repeats",
+    "false_recalls",
 ];

@@ -186,7 +186,14 @@ fn write_trial(plan: &Plan, export: &TrialExport) -> Result<Report, SweepError> 
                 path.display().to_string()
             });
         }
-        let flags = run::decode_flags(&modes, &settings);
+        let mut flags = run::decode_flags(&modes, &settings);
+        let memory = trial.memory(&series.overrides);
+        if !memory.is_empty() {
+            let path = export.wav.with_extension("memory");
+            write_atomic(&path, memory.to_string().as_bytes())?;
+            flags += &format!(" --memory {}", path.display());
+            files.push(path);
+        }
         table.notes.push(format!(
             "To hear the same, give bbc decode this file and: {flags}"
         ));

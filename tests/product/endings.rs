@@ -143,7 +143,10 @@ fn a_contested_spot_is_marked_where_it_can_be_and_left_out_where_it_cannot() {
     }
     let [lines, notes] = decoded(&folder, "--mode wspr --format wsprd");
     assert_eq!(lines, "<DecodeFinished>\n");
-    assert!(notes.contains("its ending is contested"), "{notes}");
+    assert!(
+        notes.contains("is left out") && notes.contains("contested"),
+        "{notes}"
+    );
 }
 
 #[test]

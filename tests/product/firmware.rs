@@ -23,12 +23,11 @@ fn compiler(name: &str, folder: &Path, source: &str) -> Command {
 }
 
 /// The times of the pin's edges, for firmware built for `nominal_hz` and run at `actual_hz`.
-fn trace(mcu: &str, nominal_hz: u32, actual_hz: u32, trim_ppm: i32, image: &[u8]) -> Vec<f64> {
+fn trace(mcu: &str, nominal_hz: u32, actual_hz: u32, options: &str, image: &[u8]) -> Vec<f64> {
     let folder = tempfile::tempdir().unwrap();
     let folder = folder.path();
     fs::write(folder.join("frame.bin"), image).unwrap();
-    let flags =
-        format!("-mmcu={mcu} -DF_CPU={nominal_hz} -DCLOCK_PPM={trim_ppm} -DFRAMES=1 -o beacon.elf");
+    let flags = format!("-mmcu={mcu} -DF_CPU={nominal_hz} {options} -o beacon.elf");
     succeed(compiler("avr-gcc", folder, "examples/firmware/beacon.c").args(flags.split(' ')));
     let link = ["-lsimavr", "-o", "trace"];
     succeed(compiler("cc", folder, "tests/fixtures/firmware/trace.c").args(link));
@@ -58,7 +57,13 @@ fn the_firmware_decodes_with_its_clock_far_off() {
         (Mode::Cw, "atmega328p", 16_000_000, 16_128_000),
         (Mode::Qrs, "attiny85", 1_000_000, 1_008_000),
     ] {
-        let edges_s = trace(mcu, nominal_hz, actual_hz, 0, &image(mode.name()));
+        let edges_s = trace(
+            mcu,
+            nominal_hz,
+            actual_hz,
+            "-DFRAMES=1",
+            &image(mode.name()),
+        );
         assert_eq!(edges_s.len() % 2, 0, "the key is left down");
         let spots = decode_keyed(mode, &edges_s);
         println!("{mcu}: {spots:?}");
@@ -75,7 +80,13 @@ fn the_firmware_decodes_with_its_clock_far_off() {
 #[test]
 #[ignore = "needs gcc-avr, avr-libc and libsimavr-dev"]
 fn a_trimmed_clock_keys_the_schedule_and_then_the_call() {
-    let edges_s = trace("attiny85", 8_000_000, 7_757_576, 31_250, &image("cw"));
+    let edges_s = trace(
+        "attiny85",
+        8_000_000,
+        7_757_576,
+        "-DFRAMES=1 -DCLOCK_PPM=31250",
+        &image("cw"),
+    );
     let due_s = column(
         &succeed(bbc().args(["key", MESSAGE, "--dry-run", "--no-wait", "--no-id"])),
         1,
@@ -95,11 +106,31 @@ fn a_trimmed_clock_keys_the_schedule_and_then_the_call() {
 
 #[test]
 #[ignore = "needs gcc-avr, avr-libc and libsimavr-dev"]
+fn the_firmware_keeps_a_period() {
+    let edges_s = trace(
+        "attiny85",
+        1_000_000,
+        1_000_000,
+        "-DFRAMES=2 -DPERIOD_S=120",
+        &image("qrs"),
+    );
+    let (first_s, second_s) = edges_s.split_at(edges_s.len() / 2);
+    assert!(first_s.len() > 200 && first_s.len() == second_s.len());
+    for (first_s, second_s) in first_s.iter().zip(second_s) {
+        assert!(
+            (second_s - first_s - 120.0).abs() < 0.002,
+            "{first_s} {second_s}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs gcc-avr, avr-libc and libsimavr-dev"]
 fn a_blank_damaged_or_fsk_image_keys_nothing() {
     let mut damaged = image("cw");
     damaged[200] ^= 1;
     for image in [vec![0xFF; 512], damaged, image("mfsk")] {
-        assert!(trace("attiny85", 1_000_000, 1_000_000, 0, &image).is_empty());
+        assert!(trace("attiny85", 1_000_000, 1_000_000, "-DFRAMES=1", &image).is_empty());
     }
 }
 

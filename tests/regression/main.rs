@@ -8,6 +8,7 @@ mod curves;
 #[cfg(feature = "cli")]
 mod recordings;
 #[path = "../../src/receiver/revision.rs"]
+#[expect(dead_code, reason = "the suite runs without a memory")]
 mod revision;
 
 use std::fs;

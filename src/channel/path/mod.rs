@@ -61,7 +61,8 @@ impl From<PathName> for String {
 enum Medium {
     Ideal,
     Hf(Hf),
-    Replayed(Arc<MeasuredPath>),
+    /// The one that was drawn, and all of its file's.
+    Replayed(Arc<MeasuredPath>, Vec<Arc<MeasuredPath>>),
 }
 
 /// One transmitter's path and oscillator.
@@ -86,12 +87,11 @@ impl Route {
             PathName::Ideal => Medium::Ideal,
             PathName::Hf => Medium::Hf(Hf::draw(&mut rng)),
             PathName::File(file) => {
-                let chosen = files.paths.get(file).and_then(|all| all.choose(&mut rng));
-                Medium::Replayed(
-                    chosen
-                        .ok_or_else(|| SceneFiles::lacks("path", file))?
-                        .clone(),
-                )
+                let all = files.paths.get(file).cloned().unwrap_or_default();
+                let chosen = all
+                    .choose(&mut rng)
+                    .ok_or_else(|| SceneFiles::lacks("path", file))?;
+                Medium::Replayed(chosen.clone(), all)
             }
         };
         Ok(Self {
@@ -106,7 +106,7 @@ impl Route {
         match &self.medium {
             Medium::Ideal => 0.0,
             Medium::Hf(hf) => hf.drift_hz(),
-            Medium::Replayed(path) => path.drift_hz,
+            Medium::Replayed(path, _) => path.drift_hz,
         }
     }
 
@@ -114,8 +114,17 @@ impl Route {
         match &self.medium {
             Medium::Ideal => 0.0,
             Medium::Hf(hf) => hf.clock_ppm,
-            Medium::Replayed(path) => path.clock_ppm,
+            Medium::Replayed(path, _) => path.clock_ppm,
         }
+    }
+
+    /// The route for a repeat. A measured path has only one frame's fading, so another's is drawn.
+    pub(super) fn with_new_fading(&self, rng: &mut impl Rng) -> Self {
+        let mut route = self.clone();
+        if let Medium::Replayed(path, all) = &mut route.medium {
+            *path = all.choose(rng).unwrap_or(path).clone();
+        }
+        route
     }
 
     /// The random numbers for one frame.
@@ -131,7 +140,7 @@ impl Route {
             Medium::Ideal if self.oscillator.is_perfect() => return None,
             Medium::Ideal => Gain::unity(len),
             Medium::Hf(hf) => hf.gain(len, rng),
-            Medium::Replayed(path) => path.gain(len),
+            Medium::Replayed(path, _) => path.gain(len),
         };
         gain.normalise();
         self.oscillator.disturb(&mut gain, rng);

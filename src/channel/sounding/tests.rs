@@ -17,6 +17,8 @@ fn heard(mut keys: Value, seed: u64) -> (Vec<f32>, Vec<Spot>) {
         snr_db: frame.snr_db,
         is_snr_unreliable: false,
         is_contested: false,
+        is_recalled: false,
+        frames: 1,
         start_s: frame.start_s + 0.03,
         freq_hz: frame.freq_hz + 0.1,
         drift_hz: 0.8 * frame.drift_hz,

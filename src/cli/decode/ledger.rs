@@ -50,11 +50,16 @@ impl Ledger {
         self.waiting.extend(heard);
         loop {
             let current = self.current;
-            let part = &parts[self.current];
-            let is_due = |heard: &mut Reception| index_at(parts, heard.spot.start_s) <= current;
-            let mut due: Vec<Reception> = self.waiting.extract_if(.., is_due).collect();
-            (due.iter_mut()).for_each(|heard| heard.spot.start_s -= part.start_s);
-            self.printer.print(&part.name, &due, None)?;
+            let index_of = |heard: &Reception| index_at(parts, heard.spot.start_s);
+            let is_due = |heard: &mut Reception| index_of(heard) <= current;
+            let due: Vec<Reception> = self.waiting.extract_if(.., is_due).collect();
+            // A recalled or added frame may lie in a part that has been finished.
+            for spots in due.chunk_by(|a, b| index_of(a) == index_of(b)) {
+                let part = &parts[index_of(&spots[0])];
+                let mut spots = spots.to_vec();
+                (spots.iter_mut()).for_each(|heard| heard.spot.start_s -= part.start_s);
+                self.printer.print(&part.name, &spots, None)?;
+            }
             if index_at(parts, settled_s) <= current {
                 return Ok(());
             }

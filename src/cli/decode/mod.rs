@@ -18,6 +18,7 @@ use crate::io::recording::{Recording, runs};
 use crate::plot;
 use crate::receiver::scan::{Scanner, SlotPhase};
 use crate::spots::calls::Calls;
+use crate::spots::memory::MemoryFile;
 use ledger::Ledger;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(5);
@@ -43,6 +44,7 @@ pub(super) struct Args {
 struct Run<'a> {
     args: &'a Args,
     calls: Calls,
+    memory: MemoryFile,
     /// Notes that have been printed. Each is given once, and not for every file of a night.
     noted: HashSet<&'static str>,
 }
@@ -63,6 +65,7 @@ impl Args {
         let mut run = Run {
             args: &self,
             calls: self.options.open_calls()?,
+            memory: self.options.open_memory()?,
             noted: HashSet::new(),
         };
         let mut outcome = Ok(ExitCode::SUCCESS);
@@ -85,6 +88,7 @@ impl Args {
             }
         }
         run.calls.save()?;
+        run.memory.save()?;
         outcome
     }
 
@@ -92,6 +96,9 @@ impl Args {
         let began_s = recording.origin().began.map(|began| began.utc_s);
         let dated_s = began_s.map_or(0.0, |s| nearest_slot(s) - s);
         scanner.set_phase(SlotPhase::Assumed(self.even_minute.unwrap_or(dated_s)));
+        if let Some(utc_s) = began_s {
+            scanner.set_epoch(utc_s);
+        }
         scanner
     }
 }
@@ -118,7 +125,7 @@ impl Run<'_> {
         let options = &self.args.options;
         let setup = options.radio_setup(recording)?;
         let dial = options.dial_of(recording);
-        let mut scanner = args.scanner(recording, options.scanner(recording)?);
+        let mut scanner = args.scanner(recording, options.scanner(recording, &self.memory)?);
         self.note_doubts(recording);
         let mut ledger = Ledger::new(options.format(), args.files.len() > 1);
         let mut picture =

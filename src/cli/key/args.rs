@@ -76,9 +76,12 @@ pub(in crate::cli) struct Args {
     /// Send until stopped
     #[arg(long, conflicts_with_all = ["count", "no_wait"], help_heading = TIMING)]
     pub(super) forever: bool,
-    /// The share of the time to transmit, as 0.2 or 20%; the gaps are random
-    #[arg(long, default_value = "0.2", value_parser = fraction, help_heading = TIMING)]
-    pub(super) fraction: f64,
+    /// The share of the time to transmit, as 0.2 or 20%; the gaps are random [default: 0.2, or 1 with --period]
+    #[arg(long, value_parser = fraction, help_heading = TIMING)]
+    fraction: Option<f64>,
+    /// Start frames only whole periods apart, so that `--repeats` can add them; 120 suits receivers' default
+    #[arg(long, value_name = "SECONDS", help_heading = TIMING)]
+    pub(super) period: Option<f64>,
     /// Repeat the same random gaps
     #[arg(long, help_heading = TIMING)]
     pub(super) seed: Option<u64>,
@@ -98,6 +101,12 @@ pub(in crate::cli) struct Args {
 }
 
 impl Args {
+    /// Of the time, or of the periods.
+    pub(super) fn share(&self) -> f64 {
+        const USUAL: f64 = 0.2;
+        (self.fraction).unwrap_or(if self.period.is_some() { 1.0 } else { USUAL })
+    }
+
     pub(super) fn has_key_line(&self) -> bool {
         self.dtr.is_some() || self.rts.is_some() || self.gpio.is_some()
     }

@@ -16,7 +16,7 @@ use crate::rig::keying::{
     self, Burst, Clock, EdgeOutput, KeyError, Outlet, Output, PcmOutput, Rig, RigMode, SerialLine,
     SimulatedClock, StopFlag, Switch, SystemClock, Transmitter,
 };
-use crate::rig::scheduler::Scheduler;
+use crate::rig::scheduler::{Period, Scheduler};
 use anyhow::{Context, ensure};
 pub(super) use args::Args;
 
@@ -27,6 +27,10 @@ const SIGNAL_STATUS: u8 = 128;
 pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut bursts = bursts(&args)?;
     let tuning = guards::check(&args, &mut bursts)?;
+    let period = args
+        .period
+        .map(|length_s| Period::new(length_s, &Vec::from_iter(&bursts)));
+    let period = period.transpose().context("--period")?;
 
     let stop = signals::catch()?;
     let rig = args.rigctld.as_deref().map(Rig::connect).transpose()?;
@@ -38,7 +42,8 @@ pub(super) fn run(args: Args) -> anyhow::Result<ExitCode> {
         Box::new(SystemClock::new(stop.clone()))
     };
     let count = (!args.forever).then_some(args.count);
-    let mut scheduler = Scheduler::new(args.fraction, args.seed.unwrap_or_else(rand::random));
+    let mut scheduler =
+        Scheduler::new(args.share(), args.seed.unwrap_or_else(rand::random)).with_period(period);
 
     let mut transmitter = Transmitter::new(clock, output, ptt);
     let outcome = transmitter.run(&bursts, count, &mut scheduler, &mut report::progress);

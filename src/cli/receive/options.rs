@@ -15,9 +15,11 @@ use crate::rig::bands;
 use crate::rig::calibration::Calibration;
 use crate::rig::frequency::{Frequency, offset_hz};
 use crate::spots::calls::{CallFileError, Calls};
+use crate::spots::memory::{MemoryFile, MemoryFileError};
 use crate::spots::reception::RadioSetup;
 
 const SEARCH: &str = "Search";
+const MEMORY: &str = "Memory";
 const OUTPUT: &str = "Output";
 
 /// The values of `--wspr-timing`. The even minute comes later, from the recording's time.
@@ -76,6 +78,19 @@ pub(in crate::cli) struct Options {
     /// Add this to every margin that a frame must clear; below 0, wrong spots become common
     #[arg(long, value_name = "NATS", default_value_t = 0.0, allow_negative_numbers = true, help_heading = SEARCH)]
     margin_nats: f64,
+
+    /// Remember decoded messages, and recognise their frames when they are too weak to decode
+    #[arg(long, help_heading = MEMORY)]
+    recall: bool,
+    /// Keep what --recall remembers in this file, for later runs; it implies --recall
+    #[arg(long, value_name = "FILE", help_heading = MEMORY)]
+    memory: Option<PathBuf>,
+    /// Add the frames of up to N periods, to decode a beacon that is too weak in any one
+    #[arg(long, value_name = "N", default_value_t = 1, help_heading = MEMORY)]
+    repeats: u32,
+    /// The time from one of a beacon's frames to its next, for --repeats [default: 120, times --slow]
+    #[arg(long, value_name = "SECONDS", help_heading = MEMORY)]
+    period: Option<f64>,
 
     #[command(flatten)]
     input: Input,
@@ -167,6 +182,9 @@ impl Options {
             beam_width: self.beam_width,
             margin_nats: self.margin_nats,
             explain: self.explain,
+            recall: self.recall || self.memory.is_some(),
+            repeats: self.repeats,
+            period_s: self.period,
             ..default
         }
     }
@@ -185,10 +203,21 @@ impl Options {
         self.input.open(path, self.freq)
     }
 
-    pub(in crate::cli) fn scanner(&self, recording: &Recording) -> Result<Scanner, ScanError> {
+    pub(in crate::cli) fn scanner(
+        &self,
+        recording: &Recording,
+        memory: &MemoryFile,
+    ) -> Result<Scanner, ScanError> {
         let mut settings = self.search();
-        settings.freq_hz = recording.tuning().in_track_hz(self.freq);
-        Scanner::new(settings, recording.tracks())
+        let tuning = recording.tuning();
+        settings.freq_hz = tuning.in_track_hz(self.freq);
+        let mut scanner = Scanner::new(settings, recording.tracks())?.with_memory(&memory.memory);
+        scanner.set_dial(tuning.zero_hz(self.dial_of(recording).map(Frequency::hz)));
+        Ok(scanner)
+    }
+
+    pub(in crate::cli) fn open_memory(&self) -> Result<MemoryFile, MemoryFileError> {
+        MemoryFile::open(self.memory.as_deref())
     }
 
     pub(in crate::cli) fn open_calls(&self) -> Result<Calls, CallFileError> {

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use crate::cli::{Stdout, note};
 use crate::dsp::stats::sort_rising;
+use crate::modes::Spot;
 use crate::spots::reception::{Reception, round};
 use crate::spots::utc;
 
@@ -22,6 +23,8 @@ pub(in crate::cli) struct Printer {
     format: Format,
     /// Whether a table needs the input's name above it.
     is_titled: bool,
+    /// The input whose heading was printed last.
+    headed: Option<String>,
     /// The spots printed so far for this input.
     pub(in crate::cli) count: usize,
 }
@@ -31,6 +34,7 @@ impl Printer {
         Self {
             format,
             is_titled,
+            headed: None,
             count: 0,
         }
     }
@@ -45,12 +49,14 @@ impl Printer {
         let mut spots: Vec<&Reception> = spots.iter().collect();
         if self.format == Format::Wsprd {
             // These lines have no place for a doubt, and the programs that read them upload each one.
-            for heard in spots.extract_if(.., |heard| heard.spot.is_contested) {
+            spots.retain(|heard| {
                 let message = &heard.spot.message;
-                note(format_args!(
-                    "note: {name}: {message} is left out, since its ending is contested"
-                ));
-            }
+                let doubt = doubt(&heard.spot);
+                if let Some(doubt) = &doubt {
+                    note(format_args!("note: {name}: {message} is left out, since these lines cannot say \"{doubt}\""));
+                }
+                doubt.is_none()
+            });
             sort_rising(&mut spots, |heard| heard.spot.freq_hz);
             sort_rising(&mut spots, |heard| heard.slot().0 + 0.0);
         }
@@ -69,33 +75,45 @@ impl Printer {
     /// Ends an input.
     pub(in crate::cli) fn finish(&mut self) -> io::Result<()> {
         self.count = 0;
+        self.headed = None;
         match self.format {
             Format::Wsprd => writeln!(Stdout, "<DecodeFinished>"),
             Format::Table | Format::Json => Ok(()),
         }
     }
 
-    fn print_row(&self, out: &mut impl Write, name: &str, heard: &Reception) -> io::Result<()> {
+    fn print_row(&mut self, out: &mut impl Write, name: &str, heard: &Reception) -> io::Result<()> {
         let mut heading = String::new();
         let mut row = String::new();
         for (title, width, cell) in columns(heard) {
             heading += &format!("{title:>width$}  ");
             row += &format!("{cell:>width$}  ");
         }
-        if self.count == 0 {
+        if self.headed.as_deref() != Some(name) {
+            self.headed = Some(name.to_owned());
             if self.is_titled {
                 writeln!(out, "{name}:")?;
             }
             writeln!(out, "{heading}message")?;
         }
         write!(out, "{row}{}", heard.spot.message)?;
-        if heard.spot.is_contested {
-            write!(out, "  (contested)")?;
+        if let Some(doubt) = doubt(&heard.spot) {
+            write!(out, "  ({doubt})")?;
         }
         if !heard.candidates.is_empty() {
             write!(out, "  (ambiguous: {})", heard.candidates.join(" or "))?;
         }
         writeln!(out)
+    }
+}
+
+/// How a spot differs from an ordinary one, if it does.
+fn doubt(spot: &Spot) -> Option<String> {
+    match spot.frames {
+        _ if spot.is_contested => Some("contested".into()),
+        _ if spot.is_recalled => Some("recalled".into()),
+        1 => None,
+        frames => Some(format!("{frames} frames added")),
     }
 }
 

@@ -111,6 +111,11 @@ impl Tuning {
         self.sign() * (track_hz + self.offset_hz)
     }
 
+    /// The radio frequency of 0 Hz in a track. With no dial, it counts from the recording's 0 Hz.
+    pub(crate) fn zero_hz(self, dial_hz: Option<f64>) -> f64 {
+        dial_hz.unwrap_or(0.0) + self.offset_hz
+    }
+
     pub(crate) fn in_track_hz(self, recording_hz: f64) -> f64 {
         self.sign() * recording_hz - self.offset_hz
     }

@@ -4,11 +4,14 @@
 //! those frames whole, with some audio either side so that overlapping frames can be cancelled.
 
 mod slots;
+mod tracks;
 
 pub(crate) use slots::SlotPhase;
 use slots::{Run, Slots};
+pub(super) use tracks::Tracks;
 
-use super::{DecodeSettings, Decoded, Miss, Request, Spot, Window, WsprTiming};
+use super::memory::Reviewer;
+use super::{DecodeSettings, Decoded, Memory, Miss, Request, Spot, Window, WsprTiming};
 use crate::design::{FRAME_S, Mode, ModeError};
 use crate::dsp::AUDIO_RATE_HZ;
 use crate::dsp::stats::{sort_falling, sort_rising};
@@ -62,9 +65,9 @@ pub(crate) struct Scanner {
     settings: DecodeSettings,
     slots: Slots,
     receiver: Receiver,
-    tracks: Vec<Vec<f32>>,
-    /// The samples that came before those in `tracks`.
-    dropped: u64,
+    tracks: Tracks,
+    /// Recalls and adds, if the settings ask for either.
+    reviewer: Option<Reviewer>,
     /// Earlier starts have been searched. `None` before the first scan.
     searched_s: Option<f64>,
     /// Frames that the next scan may find again.
@@ -74,10 +77,16 @@ pub(crate) struct Scanner {
 impl Scanner {
     pub(crate) fn new(settings: DecodeSettings, tracks: usize) -> Result<Self, ScanError> {
         let mut scanner = Self::of_one_track(settings)?;
-        if tracks as f64 * scanner.window_s() * AUDIO_RATE_HZ > MAX_SAMPLES {
+        let settings = &scanner.settings;
+        if tracks as f64 * scanner.window_s() * AUDIO_RATE_HZ > MAX_SAMPLES
+            || settings.check_history(tracks).is_err()
+        {
             return Err(ScanError::TooManyTracks(tracks));
         }
-        scanner.tracks.resize(tracks, Vec::new());
+        scanner.tracks = Tracks::new(tracks);
+        scanner.reviewer = settings
+            .uses_memory()
+            .then(|| Reviewer::new(settings, tracks));
         Ok(scanner)
     }
 
@@ -85,11 +94,11 @@ impl Scanner {
         settings.check()?;
         let even_minute_s = settings.wspr_timing.even_minute_s().unwrap_or(0.0);
         Ok(Self {
+            reviewer: settings.uses_memory().then(|| Reviewer::new(&settings, 1)),
             settings,
             slots: Slots::new(even_minute_s, -CONTEXT_S),
             receiver: super::receive,
-            tracks: vec![Vec::new()],
-            dropped: 0,
+            tracks: Tracks::new(1),
             searched_s: None,
             recent: Vec::new(),
         })
@@ -99,26 +108,50 @@ impl Scanner {
         self.slots.phase = phase;
     }
 
+    /// Recalls from `memory`, and adds to it, in place of an empty one.
+    pub(crate) fn with_memory(mut self, memory: &Memory) -> Self {
+        if let Some(reviewer) = &mut self.reviewer {
+            reviewer.set_memory(memory);
+        }
+        self
+    }
+
+    /// Gives the UTC of the first sample, by which the memory forgets.
+    pub(crate) fn set_epoch(&mut self, utc_s: f64) {
+        if let Some(reviewer) = &mut self.reviewer {
+            reviewer.set_epoch(utc_s);
+        }
+    }
+
+    /// Gives the radio frequency of 0 Hz in the audio that follows, by which the memory keeps
+    /// bands apart.
+    pub(crate) fn set_dial(&mut self, dial_hz: f64) {
+        if let Some(reviewer) = &mut self.reviewer {
+            reviewer.set_dial(dial_hz);
+        }
+    }
+
     /// Adds the same length of audio to each track.
     pub(crate) fn push(&mut self, block: &[impl AsRef<[f32]>]) {
-        for (track, samples) in self.tracks.iter_mut().zip(block) {
-            track.extend_from_slice(samples.as_ref());
+        self.tracks.push(block);
+        if let Some(reviewer) = &mut self.reviewer {
+            reviewer.tracks.push(block);
         }
     }
 
     /// The length of all the audio so far.
     pub(crate) fn end_s(&self) -> f64 {
-        (self.dropped + self.tracks[0].len() as u64) as f64 / AUDIO_RATE_HZ
+        self.tracks.end_s()
     }
 
-    /// No later scan finds a frame that starts before this.
+    /// No later scan finds a frame that starts before this, unless it recalls or adds it.
     pub(crate) fn settled_s(&self) -> f64 {
-        self.first_s() - self.context_s()
+        self.tracks.first_s() - self.context_s()
     }
 
     /// Whether the window has no room for more.
     pub(crate) fn is_full(&self) -> bool {
-        self.end_s() - self.first_s() >= self.window_s()
+        self.end_s() - self.tracks.first_s() >= self.window_s()
     }
 
     /// Whether a listener has waited long enough.
@@ -138,12 +171,9 @@ impl Scanner {
         };
         let until_s = self.end_s() - self.frame_s() - after_s;
         let until_s = until_s.max(self.searched_s.unwrap_or(f64::MIN));
-        let found = self.search(until_s);
-        let unneeded = self.index(until_s - self.context_s());
-        for track in &mut self.tracks {
-            track.drain(..unneeded);
-        }
-        self.dropped += unneeded as u64;
+        let mut found = self.search(until_s);
+        self.review(until_s, &mut found);
+        self.tracks.drop_before(until_s - self.context_s());
         let oldest_s = until_s - self.window_s();
         self.recent.retain(|spot| spot.start_s > oldest_s);
         found
@@ -159,20 +189,24 @@ impl Scanner {
 
     /// Finds the remaining frames, at the end of the audio.
     pub(crate) fn finish(&mut self) -> Found {
-        self.search(f64::INFINITY)
+        let mut found = self.search(f64::INFINITY);
+        self.review(f64::INFINITY, &mut found);
+        found
+    }
+
+    /// Adds the recalled and added frames, now that the starts up to `searched_s` have been searched.
+    fn review(&mut self, searched_s: f64, found: &mut Found) {
+        let keeps_to_slots =
+            self.uses_slots() && (!self.may_widen() || self.slots.are_trusted(self.end_s()));
+        if let Some(reviewer) = &mut self.reviewer {
+            let even_minute_s = self.slots.even_minute_s();
+            (found.spots).extend(reviewer.review(searched_s, even_minute_s, keeps_to_slots));
+            sort_rising(&mut found.spots, |found| found.spot.start_s);
+        }
     }
 
     fn slow(&self) -> f64 {
         f64::from(self.settings.slow)
-    }
-
-    fn first_s(&self) -> f64 {
-        self.dropped as f64 / AUDIO_RATE_HZ
-    }
-
-    /// The index in `tracks` that is nearest to a time.
-    fn index(&self, time_s: f64) -> usize {
-        (((time_s - self.first_s()) * AUDIO_RATE_HZ) as usize).min(self.tracks[0].len())
     }
 
     /// The audio needed after the last wanted start.
@@ -192,6 +226,11 @@ impl Scanner {
     fn uses_slots(&self) -> bool {
         self.settings.wspr_timing() != WsprTiming::Any
             && self.settings.searched_modes().contains(&Mode::Wspr)
+    }
+
+    /// Whether WSPR is sought at every start while the slots fail.
+    fn may_widen(&self) -> bool {
+        self.uses_slots() && matches!(self.settings.wspr_timing, WsprTiming::Auto { .. })
     }
 
     fn ready_slots(&self, until_s: f64) -> Option<Run> {
@@ -225,8 +264,7 @@ impl Scanner {
             .collect();
 
         let before = self.slots;
-        let may_widen =
-            self.uses_slots() && matches!(self.settings.wspr_timing, WsprTiming::Auto { .. });
+        let may_widen = self.may_widen();
         let look_back_s = if before.are_trusted(end_s) {
             OFF_SLOT_LOOK_BACK_S
         } else {
@@ -251,6 +289,9 @@ impl Scanner {
             self.slots.follow(&starts_s, until_s.min(end_s));
         }
         self.drop_repeats(&mut found.spots);
+        if let Some(reviewer) = &mut self.reviewer {
+            reviewer.note(found.spots.iter().map(|found| &found.spot));
+        }
         found
             .spots
             .retain(|found| self.settings.modes.contains(&found.spot.mode));
@@ -264,19 +305,16 @@ impl Scanner {
         windows: &[Window],
         look_again: &(dyn Fn(&[f64]) -> Option<Window> + Sync),
     ) -> Found {
-        let origin_s = self.first_s();
-        let later = |spot: &Spot, by_s: f64| Spot {
-            start_s: spot.start_s + by_s,
-            ..spot.clone()
-        };
+        let origin_s = self.tracks.first_s();
+        let remembered = (self.reviewer.as_ref()).map_or(Vec::new(), Reviewer::known_messages);
         let mut known: Vec<Spot> = self
             .recent
             .iter()
-            .map(|spot| later(spot, -origin_s))
+            .map(|spot| spot.later(-origin_s))
             .collect();
         let mut spots = Vec::new();
         let mut whole = Decoded::default();
-        for track in (0..self.tracks.len()).filter(|&track| self.is_distinct(track)) {
+        for track in (0..self.tracks.count()).filter(|&track| self.tracks.is_distinct(track)) {
             let look_again = |heard: &[Spot]| {
                 let starts_s = wspr_starts_s(whole.spots.iter().chain(heard), origin_s);
                 Some(look_again(&starts_s)?.counted_from(origin_s))
@@ -288,9 +326,10 @@ impl Scanner {
                     .map(|window| window.counted_from(origin_s))
                     .collect(),
                 known: &known,
+                remembered: &remembered,
                 look_again: &look_again,
             };
-            let decoded = (self.receiver)(&self.tracks[track], &request);
+            let decoded = (self.receiver)(self.tracks.samples(track), &request);
             for spot in &decoded.spots {
                 if !known
                     .iter()
@@ -298,7 +337,7 @@ impl Scanner {
                 {
                     known.push(spot.clone());
                 }
-                let spot = later(spot, origin_s);
+                let spot = spot.later(origin_s);
                 spots.push(TrackSpot { spot, track });
             }
             whole.append(decoded);
@@ -314,14 +353,6 @@ impl Scanner {
             cut_short: whole.cut_short,
             misses: whole.misses,
         }
-    }
-
-    /// Whether a track holds anything but silence, or a copy or the inverse of an earlier one.
-    fn is_distinct(&self, track: usize) -> bool {
-        let samples = &self.tracks[track];
-        let is_copy =
-            |other: &Vec<f32>| samples == other || samples.iter().zip(other).all(|(a, b)| *a == -b);
-        samples.iter().any(|&sample| sample != 0.0) && !self.tracks[..track].iter().any(is_copy)
     }
 
     /// Keeps the strongest report of each frame that no earlier scan found.
@@ -344,7 +375,7 @@ fn wspr_starts_s<'a>(spots: impl Iterator<Item = &'a Spot>, origin_s: f64) -> Ve
 
 impl Window {
     /// The same window, in audio that begins at `origin_s`.
-    fn counted_from(&self, origin_s: f64) -> Self {
+    pub(super) fn counted_from(&self, origin_s: f64) -> Self {
         Self {
             starts_s: self.starts_s.start - origin_s..self.starts_s.end - origin_s,
             even_minute_s: self.even_minute_s.map(|minute_s| minute_s - origin_s),

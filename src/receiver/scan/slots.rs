@@ -63,9 +63,15 @@ impl Slots {
         }
     }
 
+    /// The time of any even minute.
+    pub(super) fn even_minute_s(&self) -> f64 {
+        let (SlotPhase::Assumed(minute_s) | SlotPhase::Live(minute_s)) = self.phase;
+        minute_s
+    }
+
     /// The last even minute at or before `time_s`.
     fn minute_before(&self, time_s: f64) -> f64 {
-        let (SlotPhase::Assumed(minute_s) | SlotPhase::Live(minute_s)) = self.phase;
+        let minute_s = self.even_minute_s();
         minute_s + SLOT_S * ((time_s - minute_s) / SLOT_S).floor()
     }
 

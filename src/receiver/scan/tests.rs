@@ -67,6 +67,8 @@ fn find_in(audio: &[f32], window: &Window) -> Decoded {
                 snr_db: 0.0,
                 is_snr_unreliable: false,
                 is_contested: false,
+                is_recalled: false,
+                frames: 1,
                 start_s,
                 freq_hz: 1500.0,
                 drift_hz: 0.0,
@@ -106,7 +108,7 @@ fn expect(mut scanner: Scanner, audio: &[f32], live: bool, starts_s: &[f64]) -> 
     };
     for block in audio.chunks(1200) {
         scanner.push(&[block.to_vec()]);
-        assert!(scanner.tracks[0].len() <= sample(scanner.window_s() + 0.2));
+        assert!(scanner.tracks.samples(0).len() <= sample(scanner.window_s() + 0.2));
         if scanner.is_full() || (live && scanner.is_due()) {
             take(scanner.scan(), scanner.end_s());
         }
@@ -247,6 +249,8 @@ fn a_look_ahead_finds_the_last_frame_early_and_not_again() {
 fn copies_inverses_and_silence_are_not_decoded() {
     let mut scanner = marker_scanner(Mode::Cw, 1, 5);
     scanner.push(&[[0.0, 0.0], [1.0, 2.0], [1.0, 2.0], [-1.0, -2.0], [1.0, 3.0]].map(Vec::from));
-    let distinct: Vec<bool> = (0..5).map(|track| scanner.is_distinct(track)).collect();
+    let distinct: Vec<bool> = (0..5)
+        .map(|track| scanner.tracks.is_distinct(track))
+        .collect();
     assert_eq!(distinct, [false, true, false, false, true]);
 }

@@ -45,6 +45,18 @@ pub(super) struct Margins {
     pub(super) all_nats: f32,
 }
 
+impl Margins {
+    /// For a best path that is in the memory. A score has paid 34 nats to choose among all messages,
+    /// and 7 choose among a thousand, so most of that could be given back. But the station may have
+    /// changed its ending, so the odds against that keep a third of their margin.
+    pub(super) fn for_known_message(self) -> Self {
+        Self {
+            search_nats: self.search_nats - 8.0,
+            all_nats: self.all_nats - 6.0,
+        }
+    }
+}
+
 /// The scores of one path: the evidence of its marks, less ln 2 for each message bit.
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct PathScores {

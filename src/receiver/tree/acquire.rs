@@ -73,13 +73,37 @@ pub(super) struct Peak {
     pub(super) lead_nats: f32,
 }
 
-/// Where the lead's marks lie at one clock rate and drift.
-struct Template {
+/// Where some marks lie at one clock rate and drift.
+pub(super) struct Template {
     /// With its middle at time zero and 0 Hz.
     track: Track,
-    /// From the frame's middle to each lead mark, as a distance in the field.
+    /// From the frame's middle to each mark, as a distance in the field.
     offsets: Vec<isize>,
     penalty: i16,
+}
+
+impl Template {
+    /// `track` has its middle at time zero and 0 Hz.
+    pub(super) fn new(scheme: &Scheme, field: &Field, marks: &[Mark], track: Track) -> Self {
+        let mut offsets = Vec::new();
+        for &mark in marks {
+            field.add_offsets(scheme, &track, mark, &mut offsets);
+        }
+        Self {
+            track,
+            offsets,
+            penalty: 0,
+        }
+    }
+
+    /// Sets `sums` to the marks' evidence, for frames whose middles are at `cells` of a padded row.
+    pub(super) fn sum(&self, field: &Field, row: usize, cells: Range<isize>, sums: &mut Vec<i16>) {
+        let first = (row * field.stride).wrapping_add_signed(cells.start);
+        sums.clear();
+        sums.resize(cells.len().next_multiple_of(LANES), i16::MIN);
+        best_over_templates(&field.units, first, std::slice::from_ref(self), sums);
+        sums.truncate(cells.len());
+    }
 }
 
 /// The search for one lead in one field.
@@ -100,10 +124,6 @@ impl<'a> Acquisition<'a> {
         spacing: Spacing,
     ) -> Self {
         let template = |track: Track| {
-            let mut offsets = Vec::new();
-            for &mark in lead {
-                field.add_offsets(scheme, &track, mark, &mut offsets);
-            }
             let usual = track.clock == 0.0 && track.drift_hz == 0.0;
             let penalty = if usual {
                 0.0
@@ -111,9 +131,8 @@ impl<'a> Acquisition<'a> {
                 -PENALTY_NATS * UNITS_PER_NAT
             };
             Template {
-                track,
-                offsets,
                 penalty: penalty as i16,
+                ..Template::new(scheme, field, lead, track)
             }
         };
         Self {
@@ -332,7 +351,7 @@ fn sum_lead<const N: usize>(units: &[i16], middle: usize, template: &Template) -
 fn best_over_templates(units: &[i16], first: usize, templates: &[Template], best: &mut [i16]) {
     // The wider the run, the less is spent on each mark's address.
     let (wide, rest) = best.as_chunks_mut::<{ 4 * LANES }>();
-    let after = first + wide.len() * 4 * LANES;
+    let after = first.wrapping_add(wide.len() * 4 * LANES);
     raise(units, first, templates, wide);
     raise(units, after, templates, rest.as_chunks_mut::<LANES>().0);
 }
@@ -346,7 +365,7 @@ fn raise<const N: usize>(
 ) {
     for (index, best) in runs.iter_mut().enumerate() {
         for template in templates {
-            let sums = sum_lead::<N>(units, first + index * N, template);
+            let sums = sum_lead::<N>(units, first.wrapping_add(index * N), template);
             // Through memory, or the compiler splits the running maxima among odd registers.
             for (best, sum) in std::hint::black_box(&mut *best).iter_mut().zip(&sums) {
                 *best = (*sum).max(*best);

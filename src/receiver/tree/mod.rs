@@ -8,6 +8,7 @@
 //! | search, for strong frames and then weak ones | `passes`, and `outputs`, `lock` and `steady` by phase |
 //! | verify | `refine`, `table`, `verify`, `accept`, and `endings` and `envelope` for frames with one beginning |
 //! | cancel | `cancel`, `model`, `phasors`, `residual` |
+//! | recall and add | `leftover` |
 
 mod accept;
 mod acquire;
@@ -19,6 +20,7 @@ mod family;
 mod field;
 mod filter;
 mod grid;
+mod leftover;
 mod lock;
 mod metric;
 mod model;
@@ -34,6 +36,7 @@ mod verify;
 
 use clean::Cleaning;
 use family::Family;
+pub(super) use leftover::TreeLeftover;
 use passes::{STRONG_OVERHANG_S, Searcher};
 use residual::Residual;
 pub(super) use scheme::decimation;
@@ -52,6 +55,17 @@ pub(super) fn odds_nats(design: &Design) -> f32 {
     Family::of(design).odds_nats
 }
 
+/// The cleaning for strong frames, and for weak ones.
+fn cleanings(scheme: &Scheme, search: &Search) -> [Cleaning; 2] {
+    if !search.runs(Stage::Clean) {
+        [Cleaning::None; 2]
+    } else if scheme.resembles_interference() {
+        [Cleaning::None, Cleaning::Brief]
+    } else {
+        [Cleaning::Gentle, Cleaning::Deep]
+    }
+}
+
 /// Searches, subtracts, and searches again while new frames appear.
 pub(super) fn receive(design: &Design, baseband: &[Complex32], search: &Search) -> Reception {
     let scheme = Scheme::new(design);
@@ -62,14 +76,7 @@ pub(super) fn receive(design: &Design, baseband: &[Complex32], search: &Search) 
     }
     // Scaled, so that no sum of powers leaves the range of a float.
     let samples: Vec<Complex32> = baseband.iter().map(|sample| sample / peak).collect();
-    let cleanings = if !search.runs(Stage::Clean) {
-        [Cleaning::None; 2]
-    } else if scheme.resembles_interference() {
-        [Cleaning::None, Cleaning::Brief]
-    } else {
-        [Cleaning::Gentle, Cleaning::Deep]
-    };
-    let residual = Residual::new(&scheme, &samples, search, cleanings);
+    let residual = Residual::new(&scheme, &samples, search, cleanings(&scheme, search));
     let mut searcher = Searcher::new(&scheme, residual, search, duration_s);
     // One frame alone has nothing to gain from a refit.
     let mut rounds = 0;

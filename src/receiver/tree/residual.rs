@@ -31,7 +31,7 @@ pub(super) struct Residual<'a> {
     scheme: &'a Scheme<'a>,
     original: &'a [Complex32],
     /// The farthest from 0 Hz that any mark is looked for.
-    reach_hz: f64,
+    pub(super) reach_hz: f64,
     /// The cleaning for strong frames, and for weak ones.
     cleanings: [Cleaning; 2],
     /// Where the notches are, once a narrow design has begun to use them.

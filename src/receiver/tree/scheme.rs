@@ -116,6 +116,20 @@ impl<'a> Scheme<'a> {
         }
     }
 
+    /// With fewer cells in time, for grids that are kept.
+    pub(super) fn coarse(design: &'a Design) -> Self {
+        const CELLS_PER_MARK: f64 = 5.0;
+        let usual = Self::new(design);
+        let hop = usual
+            .hop
+            .max((usual.mark_s * usual.rate_hz / CELLS_PER_MARK) as usize);
+        Self {
+            hop,
+            cell_s: hop as f64 / usual.rate_hz,
+            ..usual
+        }
+    }
+
     pub(super) fn resolution(&self) -> Resolution {
         Resolution {
             mark_s: self.mark_s,
@@ -131,6 +145,13 @@ impl<'a> Scheme<'a> {
 
         let duty = self.row_times_s.len() as f64 * self.mark_s / FRAME_S;
         self.width_hz < NARROW_HZ || duty > self.family.max_duty
+    }
+
+    /// Whether a mark may fade within its own length, and so spread in frequency.
+    pub(super) fn may_spread(&self) -> bool {
+        /// A shorter mark hardly does, at the 0.5 Hz of a usual path.
+        const SPREADING_MARK_S: f64 = 0.5;
+        self.mark_s > SPREADING_MARK_S
     }
 
     /// The most evidence that one mark can give.

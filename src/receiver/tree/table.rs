@@ -64,6 +64,25 @@ impl<'a> EvidenceTable<'a> {
         }
     }
 
+    /// The evidence of several frames of one message, each times its weight. There must be one or more.
+    pub(super) fn sum(tables: &[(&Self, f32)]) -> Self {
+        let first = tables[0].0;
+        let mut sums = vec![0.0; first.nats.len()];
+        for (table, weight) in tables {
+            (sums.iter_mut().zip(&table.nats)).for_each(|(sum, nats)| *sum += weight * nats);
+        }
+        for row in sums.chunks_mut(first.lattice.choices) {
+            let most = row.iter().copied().fold(f32::MIN, f32::max);
+            (row.iter_mut()).for_each(|sum| *sum = fast::exp((*sum - most).max(-60.0)));
+        }
+        // Normalising each row again is what keeps the bound on false decodes.
+        Self::normalised(sums, first.lattice)
+    }
+
+    pub(super) fn nats_of(&self, marks: &[Mark]) -> f32 {
+        marks.iter().map(|&mark| self.at(mark)).sum()
+    }
+
     #[inline]
     fn at(&self, Mark { row, choice }: Mark) -> f32 {
         self.nats[row * self.row_step + choice]

@@ -71,17 +71,20 @@ pub(super) struct Verifier<'a> {
     pub(super) extra_nats: f32,
 }
 
-impl Verifier<'_> {
+impl<'a> Verifier<'a> {
+    /// Whether [`spread_table`](Self::spread_table) is worth trying.
+    pub(super) fn may_spread(&self) -> bool {
+        self.scheme.may_spread() && self.search.runs(Stage::Spread)
+    }
+
     /// The new frames at the place of `suspect`: usually none or one.
     pub(super) fn verify(&self, mut suspect: Sighting, width: usize) -> Vec<Sighting> {
-        /// A shorter mark hardly fades within its length, at the 0.5 Hz of a usual path.
-        const SPREADING_MARK_S: f64 = 0.5;
         /// Fewer marks cannot fix a track.
         const FEWEST_MARKS: usize = 10;
 
         let scheme = self.scheme;
         let length = suspect.payload.length();
-        let may_spread = scheme.mark_s > SPREADING_MARK_S && self.search.runs(Stage::Spread);
+
         let siblings = self.siblings(&suspect);
         let own_places = |payload: Payload, bits: usize| self.own_places(payload, &siblings, bits);
         let refine = |places: &[Place], track, sweeps| {
@@ -103,7 +106,7 @@ impl Verifier<'_> {
             );
             let mut verdict = judge(track, false);
             let mut is_spread = false;
-            if verdict.accepted.is_empty() && may_spread {
+            if verdict.accepted.is_empty() && self.may_spread() {
                 let spread = judge(track, true);
                 if !spread.accepted.is_empty() || spread.score > verdict.score {
                     verdict = spread;
@@ -170,7 +173,7 @@ impl Verifier<'_> {
         })
     }
 
-    fn table(&self, track: &Track) -> EvidenceTable<'_> {
+    pub(super) fn table(&self, track: &Track) -> EvidenceTable<'a> {
         EvidenceTable::read(self.scheme, self.samples, [*track], |[output], place| {
             let energy = self
                 .background
@@ -180,7 +183,7 @@ impl Verifier<'_> {
     }
 
     /// The evidence for marks that fade within their own length, and so spread in frequency.
-    fn spread_table(&self, track: &Track) -> EvidenceTable<'_> {
+    pub(super) fn spread_table(&self, track: &Track) -> EvidenceTable<'a> {
         /// For the energy half a tone below, on and above the tone: near the best quadratic
         /// detector for a threshold signal with 0.5 to 1 Hz of Doppler spread.
         const WEIGHTS: [f32; 3] = [0.22, 0.42, 0.22];
@@ -278,6 +281,12 @@ impl Verifier<'_> {
             (Ok(()), _) => true,
             (Err(_), Some(odds)) if !self.may_be_a_remnant(table, found, siblings) => {
                 let odds = odds - message().as_ref().map_or(0.0, rarity_nats);
+                let is_remembered = self.search.remembered.contains(&found.payload);
+                let margins = if is_remembered {
+                    margins.for_known_message()
+                } else {
+                    margins
+                };
                 scores.wins(odds, self.scheme.family.odds_nats, margins)?;
                 false
             }

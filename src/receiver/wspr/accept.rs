@@ -27,6 +27,28 @@ pub(super) const MIN_INFORMATION_NATS: f32 = 33.0;
 /// Each number of flips, with the least information at which it is worth its time.
 const DEPTHS: [(usize, f32); 4] = [(2, 0.0), (3, 0.0), (4, 35.0), (5, 39.0)];
 
+/// What changes the margins.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Margins<'a> {
+    /// Added to each.
+    pub(super) all_nats: f32,
+    /// The best message needs less if it is one of these.
+    pub(super) remembered: &'a [Payload],
+}
+
+impl Margins<'_> {
+    /// The score and the odds that `message` needs, apart from `all_nats`.
+    fn needed_nats(&self, message: u64) -> [f32; 2] {
+        /// One of a thousand messages is e^26 times as likely as any other, and over half of that is given.
+        const KNOWN_NATS: f32 = 14.0;
+        match self.remembered.contains(&payload(message)) {
+            // The station may have changed its power or locator, so half the odds are still needed.
+            true => [MARGIN_NATS - KNOWN_NATS, ODDS_NATS / 2.0],
+            false => [MARGIN_NATS, ODDS_NATS],
+        }
+    }
+}
+
 pub(super) fn payload(message: u64) -> Payload {
     Payload::new(message.into(), FrameLength::Short)
 }
@@ -49,11 +71,11 @@ fn prior_nats(message: u64) -> f32 {
     }
 }
 
-/// The message bits in `soft`, if the evidence is beyond doubt. `margin_nats` adds to each margin.
-pub(super) fn decode(soft: &SoftBits, max_flips: usize, margin_nats: f32) -> Result<u64, Failure> {
+/// The message bits in `soft`, if the evidence is beyond doubt.
+pub(super) fn decode(soft: &SoftBits, max_flips: usize, margins: Margins) -> Result<u64, Failure> {
     let information = soft.information();
     Test::Information.require(information, MIN_INFORMATION_NATS)?;
-    let max_cost = soft.most_evidence() - WORTH_RESCORING_NATS - margin_nats.min(0.0);
+    let max_cost = soft.most_evidence() - WORTH_RESCORING_NATS - margins.all_nats.min(0.0);
     let mut decoder = ListDecoder::new(&soft.log_odds);
     let mut ranking = Ranking {
         soft,
@@ -67,7 +89,7 @@ pub(super) fn decode(soft: &SoftBits, max_flips: usize, margin_nats: f32) -> Res
         decoder.search(flips);
         ranking.add(decoder.messages(max_cost));
     }
-    ranking.winner(margin_nats)
+    ranking.winner(margins)
 }
 
 struct Ranking<'a> {
@@ -88,14 +110,13 @@ impl Ranking<'_> {
         }
     }
 
-    fn winner(mut self, margin_nats: f32) -> Result<u64, Failure> {
+    fn winner(mut self, margins: Margins) -> Result<u64, Failure> {
+        let margin_nats = margins.all_nats;
         let (score, message) = self.scores[0];
         // The zero message has no prior penalty, so it is first whenever nothing else scores.
         let best_other = self.scores.iter().find(|entry| entry.1 != 0);
-        Test::Evidence.require(
-            best_other.map_or(f32::NEG_INFINITY, |entry| entry.0),
-            MARGIN_NATS + margin_nats,
-        )?;
+        let (best_score, best) = best_other.copied().unwrap_or((f32::NEG_INFINITY, 0));
+        Test::Evidence.require(best_score, margins.needed_nats(best)[0] + margin_nats)?;
         Test::Validity.require((message != 0).into(), 1.0)?;
         // The nearest codewords differ in a bit or two, and the list may have missed them.
         if score < CONCLUSIVE_NATS {
@@ -105,6 +126,9 @@ impl Ranking<'_> {
             }
         }
         let (score, message) = self.scores[0];
+        let [least_score, odds_nats] = margins.needed_nats(message);
+        // One of the nearest codewords may have overtaken a remembered message.
+        Test::Evidence.require(score, least_score + margin_nats)?;
         let tones = encode(message);
         let is_near = |rival: u64| {
             let differing = encode(rival).into_iter().zip(tones).filter(|(a, b)| a != b);
@@ -112,9 +136,9 @@ impl Ranking<'_> {
         };
         let mut rivals = self.scores[1..]
             .iter()
-            .take_while(|rival| rival.0 > score - ODDS_NATS - margin_nats);
+            .take_while(|rival| rival.0 > score - odds_nats - margin_nats);
         if let Some(rival) = rivals.find(|rival| is_near(rival.1)) {
-            Test::Odds.require(score - rival.0, ODDS_NATS + margin_nats)?;
+            Test::Odds.require(score - rival.0, odds_nats + margin_nats)?;
         }
         Test::Validity.require((message != 0).into(), 1.0)?;
         let listed = self.scores[1..].iter().map(|rival| rival.1);
@@ -126,7 +150,7 @@ impl Ranking<'_> {
             message,
             &near,
             &valid_prior_nats,
-            [ODDS_NATS, margin_nats],
+            [odds_nats, margin_nats],
         )?;
         Ok(message)
     }
@@ -182,7 +206,11 @@ mod tests {
         };
         (
             message,
-            decode(&noise::steady(&symbols).demodulate(&model), 3, 0.0),
+            decode(
+                &noise::steady(&symbols).demodulate(&model),
+                3,
+                Margins::default(),
+            ),
         )
     }
 

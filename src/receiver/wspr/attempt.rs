@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use super::accept::{self, MIN_INFORMATION_NATS};
+use super::accept::{self, MIN_INFORMATION_NATS, Margins};
 use super::acquire::CLOCK_STEP;
 use super::bits::{Model, SoftBits};
 use super::kalman::PathModel;
@@ -63,7 +63,7 @@ pub(super) struct AttemptOptions<'a> {
     pub(super) search_clock: bool,
     /// Whether to look for a carrier whose phase holds for many seconds.
     pub(super) locks_phase: bool,
-    pub(super) margin_nats: f32,
+    pub(super) margins: Margins<'a>,
     pub(super) failure_log: &'a FailureLog,
 }
 
@@ -78,12 +78,8 @@ pub(super) fn attempt(
     let attempt = Attempt { subband, options };
     let subband = &attempt.subband;
     let mut hypotheses = Vec::new();
-    if options.locks_phase
-        && let Some(locked) = lock(subband, track, options.search_clock)
-    {
-        let whole = Hypothesis::new(subband, lock_whole_frame(subband, locked), &PATHS[STEADY]);
-        let partial = Hypothesis::new(subband, locked, &PATHS[LOCKED]);
-        hypotheses.push(whole.or_better(partial));
+    if options.locks_phase {
+        hypotheses.extend(Hypothesis::locked(subband, track, options.search_clock));
     }
     let noncoherent = attempt.align_energy(track);
     hypotheses
@@ -95,7 +91,58 @@ pub(super) fn attempt(
         .or_else(|| attempt.beside_a_twin(hypotheses.first()?))
 }
 
-fn observe(bank: &FilterBank, track: &Track) -> Observations {
+/// Every way to read a frame near `track` that is too weak to decode. None depends on the message.
+pub(super) fn readings(
+    subband: &Subband,
+    track: Track,
+    locks_phase: bool,
+) -> Vec<(Track, SoftBits)> {
+    let search_clock = track.clock != 0.0;
+    let aligned = refine_by_contrast(subband, track, search_clock);
+    let mut hypotheses = vec![Hypothesis::new(subband, aligned, &PATHS[NONCOHERENT])];
+    if locks_phase {
+        hypotheses.extend(Hypothesis::locked(subband, track, search_clock));
+    }
+    let mut readings = Vec::new();
+    for hypothesis in hypotheses {
+        let Hypothesis { track, model, .. } = hypothesis.polished(subband, search_clock);
+        let symbols = subband.bank(&track).sloped_symbols(&track);
+        let observations = [noise::steady(&symbols)]
+            .into_iter()
+            .chain(noise::crowded(&symbols));
+        readings.extend(observations.map(|observed| (track, observed.demodulate(&model))));
+    }
+    readings
+}
+
+/// A model that suits most paths.
+pub(super) fn usual_model() -> Model {
+    Model {
+        path: PATHS[MODERATE_FADING],
+        uses_local_power: false,
+    }
+}
+
+/// The soft bits along `track`, by whichever model of fading fits best.
+pub(super) fn demodulate(subband: &Subband, track: Track) -> SoftBits {
+    let Hypothesis { model, .. } = Hypothesis::new(subband, track, &PATHS[..LOCKED.end]);
+    observe(&subband.bank(&track), &track).demodulate(&model)
+}
+
+/// Refines without relying on phase.
+fn refine_by_contrast(subband: &Subband, track: Track, fits_clock: bool) -> Track {
+    let steps = Steps {
+        time_s: SYMBOL_S / 8.0,
+        clock: if fits_clock { CLOCK_STEP } else { 0.0 },
+        freq_hz: 0.2,
+        drift_hz: 0.6,
+    };
+    refine(subband, track, steps, &|bank, track| {
+        contrast(&bank.symbols(track))
+    })
+}
+
+pub(super) fn observe(bank: &FilterBank, track: &Track) -> Observations {
     noise::steady(&bank.sloped_symbols(track))
 }
 
@@ -129,6 +176,13 @@ impl Hypothesis {
             model,
             likelihood: observed.likelihood(&model),
         })
+    }
+
+    /// For a carrier near `track` whose phase holds for seconds, if there is one.
+    fn locked(subband: &Subband, track: Track, search_clock: bool) -> Option<Self> {
+        let locked = lock(subband, track, search_clock)?;
+        let whole = Self::new(subband, lock_whole_frame(subband, locked), &PATHS[STEADY]);
+        Some(whole.or_better(Self::new(subband, locked, &PATHS[LOCKED])))
     }
 
     fn or_better(self, other: Self) -> Self {
@@ -168,14 +222,7 @@ impl Attempt<'_> {
             .failure_log
             .check(&track, Test::Contrast.require(first, HOPELESS))?;
         let fit_clock = self.options.search_clock || first > CLEAR_CONTRAST;
-        let steps = Steps {
-            time_s: SYMBOL_S / 8.0,
-            clock: if fit_clock { CLOCK_STEP } else { 0.0 },
-            freq_hz: 0.2,
-            drift_hz: 0.6,
-        };
-        let score = |bank: &FilterBank, track: &Track| contrast(&bank.symbols(track));
-        let track = refine(&self.subband, track, steps, &score);
+        let track = refine_by_contrast(&self.subband, track, fit_clock);
         self.options
             .failure_log
             .check(&track, Test::Contrast.require(contrast_at(&track), WEAK))?;
@@ -192,7 +239,7 @@ impl Attempt<'_> {
     fn accept(&self, soft: &SoftBits, track: Track, max_flips: usize) -> Option<(u64, Track)> {
         let message = self.options.failure_log.check(
             &track,
-            accept::decode(soft, max_flips, self.options.margin_nats),
+            accept::decode(soft, max_flips, self.options.margins),
         )?;
         Some((message, track))
     }
@@ -250,10 +297,7 @@ impl Attempt<'_> {
             freq_hz: 0.25,
             drift_hz: 0.6,
         };
-        let model = Model {
-            path: PATHS[MODERATE_FADING],
-            uses_local_power: false,
-        };
+        let model = usual_model();
         let demodulate = |bank: &FilterBank, track: &Track| {
             noise::crowded(&bank.sloped_symbols(track))
                 .map(|observations| observations.demodulate(&model))

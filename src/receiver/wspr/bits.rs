@@ -82,9 +82,11 @@ impl Observations {
         SoftBits {
             log_odds: all_log_odds(&cells, &estimates, &PathModels::each(|_| path)),
             powers: self.powers,
-            cells,
-            estimates,
-            path,
+            tracking: Some(Tracking {
+                cells,
+                estimates,
+                path,
+            }),
         }
     }
 
@@ -251,7 +253,7 @@ fn all_log_odds(
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl", "x86_64+avx2"))]
-fn evidences(soft: &SoftBits, words: &[&Tones; LANES]) -> Lanes<LANES> {
+fn evidences(soft: &Tracking, words: &[&Tones; LANES]) -> Lanes<LANES> {
     let paths = PathModels::each(|_| soft.path);
     let mut estimate = Estimate::PRIOR;
     let mut total = Lanes::all(0.0);
@@ -284,13 +286,50 @@ fn excess_power(cell: &Cell, backgrounds: [f32; 2]) -> (f32, f32) {
 pub(super) struct SoftBits {
     pub(super) log_odds: LogOdds,
     pub(super) powers: SymbolPowers,
+    /// A sum of frames has none.
+    tracking: Option<Tracking>,
+}
+
+/// What it takes to follow the path's gain along a codeword.
+struct Tracking {
     cells: [Cell; SYMBOLS],
     /// From [`forward_backward`].
     estimates: Vec<Estimate<4>>,
     path: PathModel,
 }
 
+/// A symbol's evidence, ln(2·P), where P is the probability that these log odds give its bit.
+pub(super) fn symbol_evidence(log_odds: f32) -> f32 {
+    LN_2 - fast::ln(1.0 + fast::exp(-log_odds))
+}
+
 impl SoftBits {
+    /// The soft bits of several frames that carry one message.
+    pub(super) fn sum(frames: &[&Self]) -> Self {
+        let total = |of: &dyn Fn(&Self) -> &[f32; SYMBOLS]| -> [f32; SYMBOLS] {
+            from_fn(|at| frames.iter().map(|frame| of(frame)[at]).sum())
+        };
+        Self {
+            log_odds: total(&|frame| &frame.log_odds)
+                .map(|odds| odds.clamp(-MAX_LOG_ODDS, MAX_LOG_ODDS)),
+            powers: SymbolPowers {
+                loudest: total(&|frame| &frame.powers.loudest),
+                stray: total(&|frame| &frame.powers.stray),
+            },
+            tracking: None,
+        }
+    }
+
+    /// The log odds for each bit that `tones` has.
+    pub(super) fn support(&self, tones: &Tones) -> LogOdds {
+        from_fn(|at| self.log_odds[at] * if tones[at] >= 2 { 1.0 } else { -1.0 })
+    }
+
+    /// The evidence for `tones`, taking each bit alone.
+    pub(super) fn plain_evidence(&self, tones: &Tones) -> f32 {
+        self.support(tones).map(symbol_evidence).iter().sum()
+    }
+
     /// The information, in nats, that the soft bits claim to hold.
     pub(super) fn information(&self) -> f32 {
         let of_bit = |odds: f32| {
@@ -311,8 +350,11 @@ impl SoftBits {
     /// Each bit's probability is fixed before that bit is looked at, so over random bits the
     /// exponential of this has mean 1, whatever the interference and however wrong the model.
     pub(super) fn evidence(&self, words: &[Tones]) -> Vec<f32> {
+        let Some(tracking) = &self.tracking else {
+            return words.iter().map(|word| self.plain_evidence(word)).collect();
+        };
         let run = |words: &[Tones]| {
-            let totals = evidences(self, &from_fn(|lane| &words[lane % words.len()]));
+            let totals = evidences(tracking, &from_fn(|lane| &words[lane % words.len()]));
             totals.0.into_iter().take(words.len())
         };
         words.chunks(LANES).flat_map(run).collect()

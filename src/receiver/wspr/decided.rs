@@ -7,10 +7,9 @@
 //! So the message is compared with each near rival on the symbols in which the two differ, in ways
 //! that do not trust the soft bits' scale.
 
-use std::f32::consts::LN_2;
 use std::sync::LazyLock;
 
-use super::bits::{LogOdds, SoftBits};
+use super::bits::{LogOdds, SoftBits, symbol_evidence as evidence};
 use crate::design::wspr::{MESSAGE_BITS, POSITIONS, SYMBOLS, encode};
 use crate::dsp::fast;
 use crate::dsp::stats::quantile;
@@ -59,9 +58,23 @@ fn sum_over(values: &[f32; SYMBOLS], symbols: &[u8]) -> f32 {
     symbols.iter().map(|&at| values[usize::from(at)]).sum()
 }
 
-/// A symbol's evidence, ln(2·P), where P is the probability that these log odds give its bit.
-fn evidence(log_odds: f32) -> f32 {
-    LN_2 - fast::ln(1.0 + fast::exp(-log_odds))
+/// For each message bit, first to last, the evidence of the 64 coded bits that it reaches. Another
+/// message that differs in that bit agrees with those only by chance.
+pub(super) fn evidence_by_bit(soft: &SoftBits, message: u64) -> [f32; MESSAGE_BITS] {
+    const REACH: usize = 64;
+    let evidences = soft.support(&encode(message)).map(evidence);
+    std::array::from_fn(|bit| sum_over(&evidences, &POSITIONS[2 * bit..][..REACH]))
+}
+
+/// The least log odds of `message` against the near rivals that differ from it in its first `bits`.
+pub(super) fn least_odds(soft: &SoftBits, message: u64, bits: usize) -> f32 {
+    let support = soft.support(&encode(message));
+    let changes = NEAR_CHANGES
+        .iter()
+        .filter(|change| change.bits >> (MESSAGE_BITS - bits) != 0);
+    changes
+        .map(|change| sum_over(&support, &change.symbols))
+        .fold(f32::MAX, f32::min)
 }
 
 /// Passes if `message` beats each rival by `odds_nats`. The rivals are those near it, and `others`.
@@ -73,9 +86,7 @@ pub(super) fn require(
     prior_nats: &dyn Fn(u64) -> Option<f32>,
     [odds_nats, margin_nats]: [f32; 2],
 ) -> Result<(), Failure> {
-    let tones = encode(message);
-    let support: LogOdds =
-        std::array::from_fn(|at| soft.log_odds[at] * if tones[at] >= 2 { 1.0 } else { -1.0 });
+    let support = soft.support(&encode(message));
     let scale = best_scale(&support);
     let evidences = support.map(|odds| evidence(odds.clamp(-DAMAGED_LOG_ODDS, DAMAGED_LOG_ODDS)));
     let is_damaged = is_damaged(soft, &evidences);

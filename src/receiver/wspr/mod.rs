@@ -8,6 +8,7 @@
 //! | search | `attempt`, with `tones`, `refine`, `noise`, `kalman`, `bits` and `osd` |
 //! | verify | `accept`, `decided` |
 //! | cancel | `cancel` |
+//! | recall and add | `leftover` |
 
 mod accept;
 mod acquire;
@@ -18,6 +19,7 @@ mod carriers;
 mod clean;
 mod decided;
 mod kalman;
+mod leftover;
 mod noise;
 mod osd;
 mod passes;
@@ -32,6 +34,7 @@ pub(super) use accept::ODDS_NATS;
 use accept::payload;
 use acquire::Limits;
 use cancel::WsprFit;
+pub(super) use leftover::WsprLeftover;
 use passes::MeasuredFit;
 
 use super::explain::FailureLog;

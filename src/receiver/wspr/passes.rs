@@ -1,6 +1,6 @@
 //! Decodes one stretch of baseband: acquire, decode, subtract, and again while frames appear.
 
-use super::accept::payload;
+use super::accept::{Margins, payload};
 use super::acquire::{self, Candidate, Limits};
 use super::attempt::{AttemptOptions, attempt};
 use super::cancel::WsprFit;
@@ -82,7 +82,7 @@ impl<'a> Passes<'a> {
     fn new(
         samples: &[Complex32],
         limits: &'a Limits,
-        search: &Search,
+        search: &'a Search,
         failure_log: &'a FailureLog,
     ) -> Self {
         Self {
@@ -91,7 +91,10 @@ impl<'a> Passes<'a> {
             options: AttemptOptions {
                 search_clock: limits.max_clock > 0.0,
                 locks_phase: search.runs(Stage::Phase),
-                margin_nats: search.margin_nats(),
+                margins: Margins {
+                    all_nats: search.margin_nats(),
+                    remembered: &search.remembered,
+                },
                 failure_log,
             },
             reports_frames: search.reports_wspr(),

@@ -26,6 +26,8 @@ pub(crate) use rig::{Rig, RigMode};
 #[cfg(feature = "station")]
 pub(crate) use rig::{TunedRig, is_near};
 pub(crate) use timing::Timing;
+#[cfg(feature = "station")]
+pub(crate) use transmitter::StartAt;
 pub(crate) use transmitter::{Output, Progress, Switch, Transmitter};
 
 use super::frequency::Frequency;

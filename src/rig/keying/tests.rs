@@ -287,7 +287,9 @@ fn wspr_keeps_to_its_slots_through_a_suspend_and_alternates_a_pair() {
 #[test]
 fn a_single_burst_waits_for_its_slot_and_gives_its_start() {
     let bench = Rc::new(Bench::default());
-    let began_s = keyed(&bench, None).send_once(&burst(Mode::Wspr, 1));
+    let wspr = burst(Mode::Wspr, 1);
+    let start_at = |ready_s, epoch_s| crate::rig::scheduler::first_start_s(&wspr, ready_s, epoch_s);
+    let began_s = keyed(&bench, None).send_once(&wspr, &start_at);
     bench.assert_released();
     assert_eq!(began_s.unwrap(), 1_800_000_121.0);
 }

@@ -1,7 +1,7 @@
 //! The run itself, and the guarantee that it ends with the key up and PTT off.
 
 use super::{Burst, Clock, KeyError, Timing};
-use crate::rig::scheduler::{self, Scheduler};
+use crate::rig::scheduler::Scheduler;
 
 /// PTT rises this long before a burst, for slow CAT links and relays.
 const PTT_SETTLE_S: f64 = 0.5;
@@ -52,7 +52,7 @@ pub(crate) enum Progress<'a> {
 }
 
 /// Chooses a start, given the earliest that is possible and the clock's epoch.
-type StartAt<'a> = &'a dyn Fn(f64, f64) -> f64;
+pub(crate) type StartAt<'a> = &'a dyn Fn(f64, f64) -> f64;
 
 /// Dropping it releases the key and PTT, so a panic does too.
 pub(crate) struct Transmitter {
@@ -103,11 +103,10 @@ impl Transmitter {
         self.finish(outcome)
     }
 
-    /// Sends the output's only burst as soon as its mode allows. Returns the Unix time of its start.
+    /// Sends the output's only burst. Returns the Unix time of its start.
     #[cfg_attr(not(any(test, feature = "station")), expect(dead_code))]
-    pub(crate) fn send_once(&mut self, burst: &Burst) -> Result<f64, KeyError> {
-        let start_at = |ready_s, epoch_s| scheduler::first_start_s(burst, ready_s, epoch_s);
-        let outcome = self.send(0, burst, 0.0, &start_at, &mut |_| {});
+    pub(crate) fn send_once(&mut self, burst: &Burst, start_at: StartAt) -> Result<f64, KeyError> {
+        let outcome = self.send(0, burst, 0.0, start_at, &mut |_| {});
         Ok(self.finish(outcome)? + self.clock.epoch_s())
     }
 

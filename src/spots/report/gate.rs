@@ -30,6 +30,10 @@ pub(super) enum Withheld {
     Replay,
     #[error("its ending is contested")]
     Contested,
+    #[error("it was recalled, and not decoded")]
+    Recalled,
+    #[error("it was added from several frames")]
+    Added,
     #[error("its hashed call is unresolved or ambiguous")]
     UnknownSender,
     #[error("its radio frequency is not known")]
@@ -67,6 +71,10 @@ pub(super) fn admit(
     }
     if spot.is_contested {
         return Err(Withheld::Contested);
+    } else if spot.is_recalled {
+        return Err(Withheld::Recalled);
+    } else if spot.frames > 1 {
+        return Err(Withheld::Added);
     }
     let call = spot.message.call().ok_or(Withheld::UnknownSender)?;
     let frequencies = reception.rf.zip(reception.dial);
@@ -181,8 +189,14 @@ mod tests {
         undated.utc_s = Some(3600.0);
         let mut contested = sure.clone();
         contested.spot.is_contested = true;
+        let mut recalled = sure.clone();
+        recalled.spot.is_recalled = true;
+        let mut added = sure.clone();
+        added.spot.frames = 2;
         for (doubtful, cause) in [
             (contested, Withheld::Contested),
+            (recalled, Withheld::Recalled),
+            (added, Withheld::Added),
             (hashed(&[]), Withheld::UnknownSender),
             (hashed(&["G0UPL IO91 20"]), Withheld::UnknownSender),
             (

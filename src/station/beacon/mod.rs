@@ -10,8 +10,8 @@ use super::Shared;
 use super::board::Topic;
 use super::config::Turn;
 use crate::modes::{Interval, Schedule};
-use crate::rig::keying::{Burst, Clock, KeyError, StopFlag, SystemClock};
-use crate::rig::scheduler::Scheduler;
+use crate::rig::keying::{Burst, Clock, KeyError, StartAt, StopFlag, SystemClock};
+use crate::rig::scheduler::{Scheduler, first_start_s};
 use crate::spots::report::mode_name;
 use crate::spots::utc;
 pub(super) use control::Control;
@@ -20,8 +20,10 @@ use radio::{Radio, RadioError};
 
 pub(super) const MAX_TUNE_S: f64 = 30.0;
 const TICK: Duration = Duration::from_millis(50);
-/// The time allowed for tuning the rig and opening the sound card before a WSPR slot.
+/// The time allowed for tuning the rig and opening the sound card before a start that is fixed.
 const SETUP_S: f64 = 6.0;
+/// A period may leave no more than this after the last burst.
+const LEAST_SETUP_S: f64 = 1.5;
 /// The rest after a failure.
 const RETRY_S: f64 = 10.0;
 
@@ -33,17 +35,22 @@ pub(super) fn run(shared: &Arc<Shared>) {
     let mut radio = Radio::new(shared, beacon);
     board.warn_or_clear(Topic::Beacon, radio.begin());
     let mut clock = SystemClock::new(StopFlag::default());
-    let mut scheduler = Scheduler::new(beacon.share, rand::random());
+    let mut scheduler = Scheduler::new(beacon.share, rand::random()).with_period(beacon.period);
     let mut frames_sent = 0;
     let mut retry_at_s = 0.0;
     // The next frame's start. It is kept once chosen, or a slot would recede as it came near.
     let mut planned_s = None;
     while control.sleep(TICK) {
         let turn = &beacon.turns[frames_sent % beacon.turns.len()];
-        let setup_s = if turn.burst.is_wspr() { SETUP_S } else { 0.0 };
+        let setup_s = if turn.burst.is_wspr() || beacon.period.is_some() {
+            SETUP_S
+        } else {
+            0.0
+        };
         let now_s = clock.now_s();
         let epoch_s = clock.epoch_s();
-        let ready_s = (now_s + setup_s).max(retry_at_s);
+        let keeps_period = beacon.period.is_some() && frames_sent > 0;
+        let ready_s = (now_s + if keeps_period { LEAST_SETUP_S } else { setup_s }).max(retry_at_s);
         let is_sending = control.is_enabled() && beacon.share > 0.0;
         planned_s = is_sending
             .then(|| planned_s.unwrap_or_else(|| scheduler.start_s(&turn.burst, ready_s, epoch_s)));
@@ -68,11 +75,31 @@ pub(super) fn run(shared: &Arc<Shared>) {
                 carrier.duration_s = length_s;
                 let carrier = Burst::new(None, carrier);
                 let doing = format!("Tuning for {length_s} s on {}", turn.placement.centre);
-                transmit(shared, &mut radio, turn, &carrier, &stop, doing);
+                transmit(
+                    shared,
+                    &mut radio,
+                    turn,
+                    (&carrier, &|ready_s, _| ready_s),
+                    &stop,
+                    doing,
+                );
             }
             Task::Frame => {
                 let doing = format!("Sending {}", turn.name());
-                match transmit(shared, &mut radio, turn, &turn.burst, &stop, doing) {
+                // Each burst has a clock of its own, so the planned start is passed as UTC.
+                let planned_utc_s = epoch_s + planned_s.unwrap_or(now_s);
+                let start_at = |ready_s, epoch_s| match beacon.period {
+                    Some(period) => period.start_s(planned_utc_s - epoch_s, ready_s, epoch_s),
+                    None => first_start_s(&turn.burst, ready_s, epoch_s),
+                };
+                match transmit(
+                    shared,
+                    &mut radio,
+                    turn,
+                    (&turn.burst, &start_at),
+                    &stop,
+                    doing,
+                ) {
                     Some(began_s) => {
                         let centre_hz = turn.placement.centre.hz() as i64;
                         (shared.store).add_sent(
@@ -98,7 +125,7 @@ fn transmit(
     shared: &Shared,
     radio: &mut Radio,
     turn: &Turn,
-    burst: &Burst,
+    (burst, start_at): (&Burst, StartAt),
     stop: &StopFlag,
     doing: String,
 ) -> Option<f64> {
@@ -109,7 +136,7 @@ fn transmit(
     state.sending = doing;
     state.is_on_air = true;
     drop(state);
-    let outcome = radio.send(turn, burst, stop);
+    let outcome = radio.send(turn, burst, start_at, stop);
     match &outcome {
         Ok(_) => board.clear(Topic::Beacon),
         Err(RadioError::Key(KeyError::Stopped)) => {}

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use crate::modes::ModeError;
 use crate::rig::frequency::Frequency;
 use crate::rig::keying::{
-    self, Burst, KeyError, Outlet, PcmOutput, Rig, RigMode, StopFlag, Switch, SystemClock,
+    self, Burst, KeyError, Outlet, PcmOutput, Rig, RigMode, StartAt, StopFlag, Switch, SystemClock,
     Transmitter, TunedRig, is_near,
 };
 use crate::station::Shared;
@@ -98,6 +98,7 @@ impl<'a> Radio<'a> {
         &mut self,
         turn: &Turn,
         burst: &Burst,
+        start_at: StartAt,
         stop: &StopFlag,
     ) -> Result<f64, RadioError> {
         self.open_line()?;
@@ -109,7 +110,7 @@ impl<'a> Radio<'a> {
             self.switches.borrow_mut().rig = Some(self.tune(rig, dial)?);
         }
         self.shared.control.hold(Some(dial));
-        let outcome = self.play(turn, burst, stop);
+        let outcome = self.play(turn, burst, start_at, stop);
         self.shared.control.hold(None);
         let mut switches = self.switches.borrow_mut();
         let rig = switches.rig.take().map(TunedRig::into_rig);
@@ -127,7 +128,13 @@ impl<'a> Radio<'a> {
         outcome
     }
 
-    fn play(&self, turn: &Turn, burst: &Burst, stop: &StopFlag) -> Result<f64, RadioError> {
+    fn play(
+        &self,
+        turn: &Turn,
+        burst: &Burst,
+        start_at: StartAt,
+        stop: &StopFlag,
+    ) -> Result<f64, RadioError> {
         // Opened for each burst, so that an error in the card's sample rate cannot add up against PTT.
         let Playback { samples, device } = audio::play(&self.beacon.output)?;
         let bursts = std::slice::from_ref(burst);
@@ -138,7 +145,7 @@ impl<'a> Radio<'a> {
             Box::new(output),
             Some(Box::new(Rc::clone(&self.switches))),
         );
-        let outcome = transmitter.send_once(burst);
+        let outcome = transmitter.send_once(burst, start_at);
         // With VOX, only closing the audio device ends the transmission.
         drop(device);
         match outcome {

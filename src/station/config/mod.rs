@@ -27,6 +27,7 @@ const DEFAULT_PORT: u16 = 8192;
 const DEFAULT_DATABASE: &str = "spots.sqlite";
 /// The WSPR window, and room above it for the BBC modes.
 const DEFAULT_SEARCH_HZ: [f64; 2] = [1400.0, 2000.0];
+const DEFAULT_REPEATS: u32 = 4;
 const MIN_TOKEN_CHARS: usize = 16;
 
 #[derive(Debug, thiserror::Error)]
@@ -48,6 +49,9 @@ struct Keys {
     band: Option<String>,
     modes: Vec<String>,
     search_hz: Option<[f64; 2]>,
+    recall: Option<bool>,
+    repeats: Option<u32>,
+    period_s: Option<f64>,
     input: Option<String>,
     channel: Option<usize>,
     rate_hz: Option<u32>,
@@ -123,6 +127,9 @@ pub(crate) struct Config {
     pub(super) dial: Option<Frequency>,
     pub(super) modes: Vec<Mode>,
     pub(super) search_hz: [f64; 2],
+    pub(super) recall: bool,
+    pub(super) repeats: u32,
+    pub(super) period_s: Option<f64>,
     pub(super) input: Option<Input>,
     /// Counted from 1.
     pub(super) channel: usize,
@@ -149,6 +156,9 @@ impl Default for Config {
             dial: None,
             modes: DecodeSettings::default().modes,
             search_hz: DEFAULT_SEARCH_HZ,
+            recall: true,
+            repeats: DEFAULT_REPEATS,
+            period_s: None,
             input: None,
             channel: 1,
             rigctld: None,
@@ -220,6 +230,9 @@ impl Config {
                 modes
             },
             search_hz: keys.search_hz.unwrap_or(DEFAULT_SEARCH_HZ),
+            recall: keys.recall.unwrap_or(true),
+            repeats: keys.repeats.unwrap_or(DEFAULT_REPEATS),
+            period_s: keys.period_s,
             input: input.transpose().map_err(at("input"))?,
             channel: keys.channel.unwrap_or(1),
             rigctld: keys.rigctld,
@@ -233,6 +246,10 @@ impl Config {
             page: keys.page,
             ..Self::default()
         };
+        // A file that does not ask for adding is not refused for a search too wide to add.
+        if keys.repeats.is_none() && keys.period_s.is_none() && config.search().check().is_err() {
+            config.repeats = 1;
+        }
         config.check()?;
         if config.input.is_some() || keys.transmit.is_some() {
             config
@@ -258,6 +275,12 @@ impl Config {
             "give [low, high], from 100 to 5900 Hz",
         )?;
         Fault::limit("channel", self.channel as f64, 1.0, 32.0)?;
+        let unadded = DecodeSettings {
+            repeats: 1,
+            ..self.search()
+        };
+        unadded.check().map_err(at("period_s"))?;
+        self.search().check().map_err(at("repeats"))?;
         let is_tuned = self.input.is_none() || self.dial.is_some() || self.rigctld.is_some();
         require(
             is_tuned,
@@ -304,8 +327,17 @@ impl Config {
             freq_hz: (low_hz + high_hz) / 2.0,
             span_hz: high_hz - low_hz,
             wspr_timing: WsprTiming::Auto { even_minute_s: 0.0 },
+            recall: self.recall,
+            repeats: self.repeats,
+            period_s: self.period_s,
             ..DecodeSettings::default()
         }
+    }
+
+    /// The receiver's memory lies beside the database, under a longer name.
+    pub(super) fn memory_path(&self) -> Option<PathBuf> {
+        self.recall
+            .then(|| self.database.with_added_extension("memory"))
     }
 
     /// Whether it is what this station sends, or has its call.

@@ -13,7 +13,7 @@ use crate::rig::frequency::Frequency;
 use crate::rig::guards::{Doubt, Drive, Guards, Morse, Placement, Refusal};
 use crate::rig::keying::{Burst, SerialLine};
 use crate::rig::power::in_dbm;
-use crate::rig::scheduler::SHARES;
+use crate::rig::scheduler::{Period, SHARES};
 use crate::station::audio::Device;
 
 #[derive(Debug, Deserialize)]
@@ -27,6 +27,7 @@ pub(super) enum Power {
 #[serde(deny_unknown_fields)]
 pub(super) struct Keys {
     share: f64,
+    period_s: Option<f64>,
     /// Each mode, and its frequency.
     send: BTreeMap<String, String>,
     output: String,
@@ -63,6 +64,7 @@ impl Turn {
 #[derive(Debug)]
 pub(in crate::station) struct Beacon {
     pub(in crate::station) share: f64,
+    pub(in crate::station) period: Option<Period>,
     pub(in crate::station) messages: Vec<Message>,
     /// At least one.
     pub(in crate::station) turns: Vec<Turn>,
@@ -109,8 +111,11 @@ impl Keys {
         };
         let messages = messages(power, config)?;
         let turns = self.turns(&messages, home, config, file)?;
+        let bursts = Vec::from_iter(turns.iter().map(|turn| &turn.burst));
+        let period = self.period_s.map(|length_s| Period::new(length_s, &bursts));
         Ok(Beacon {
             share: self.share,
+            period: period.transpose().map_err(at("transmit.period_s"))?,
             messages,
             turns,
             home,

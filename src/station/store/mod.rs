@@ -14,7 +14,11 @@ use rusqlite::{Connection, OpenFlags};
 pub(super) use write::Writer;
 
 /// Entry `n` takes a file from version `n` to the next. An empty file is at version 0.
-const UPGRADES: [&str; 2] = [include_str!("schema.sql"), include_str!("upgrade-2.sql")];
+const UPGRADES: [&str; 3] = [
+    include_str!("schema.sql"),
+    include_str!("upgrade-2.sql"),
+    include_str!("upgrade-3.sql"),
+];
 /// Marks the file as ours: "BBCs".
 const APPLICATION_ID: i32 = 0x4242_4373;
 /// Well over a minute of the busiest collector.
@@ -56,6 +60,9 @@ pub(super) struct Entry {
     pub(super) power_dbm: Option<u8>,
     pub(super) is_replay: bool,
     pub(super) is_contested: bool,
+    pub(super) is_recalled: bool,
+    /// The frames that were added, if any were.
+    pub(super) frames: Option<u32>,
     pub(super) reporter: Arc<ReceivingStation>,
 }
 

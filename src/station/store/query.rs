@@ -51,11 +51,14 @@ pub(crate) struct Spot {
     pub(crate) replay: bool,
     pub(crate) simulated: bool,
     pub(crate) contested: bool,
+    recalled: bool,
+    /// The frames that were added, or 1.
+    frames: u32,
 }
 
 impl Spot {
     /// The fields' names, for a table that may have no rows to take them from.
-    pub(crate) const COLUMNS: [&str; 21] = [
+    pub(crate) const COLUMNS: [&str; 23] = [
         "sequenceNumber",
         "frequency",
         "mode",
@@ -77,6 +80,8 @@ impl Spot {
         "replay",
         "simulated",
         "contested",
+        "recalled",
+        "frames",
     ];
 
     /// The fields that other people wrote.
@@ -118,12 +123,19 @@ impl Spot {
             heard_once: row.get(15)?,
             simulated: false,
             contested: row.get(16)?,
+            recalled: row.get(17)?,
+            frames: row.get(18)?,
         })
     }
 
     /// Whether it may be drawn on the map and counted in a comparison.
     pub(crate) fn is_believed(&self) -> bool {
         !self.wrong_band && !self.contested
+    }
+
+    /// Whether it was decoded from one frame. Other receivers report only such spots.
+    pub(crate) fn is_ordinary(&self) -> bool {
+        !self.recalled && self.frames == 1
     }
 
     /// The SNR, if it may be compared with others.
@@ -193,8 +205,8 @@ impl Reader {
             "SELECT spots.id, frequency_hz, mode, snr_db, time_s, sender, sender_locator, call, locator,
                 software, antenna, is_snr_unreliable, power_dbm, is_wrong_band, is_replay,
                 NOT EXISTS (SELECT 1 FROM spots AS other WHERE other.sender = spots.sender AND other.id != spots.id
-                    AND NOT other.is_contested),
-                is_contested
+                    AND NOT other.is_contested AND NOT other.is_recalled),
+                is_contested, is_recalled, coalesce(frames, 1)
              FROM spots JOIN receivers ON receivers.id = receiver WHERE spots.id = ?",
         )?;
         for id in ids.query_map(params_from_iter(values), |row| row.get::<_, i64>(0))? {

@@ -148,7 +148,7 @@ fn receiver_id(database: &Connection, reporter: &ReceivingStation) -> rusqlite::
 }
 
 fn insert(database: &Connection, entry: &Entry, poll: &mut Poll) -> rusqlite::Result<()> {
-    let sql = "INSERT OR IGNORE INTO spots VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, ?)";
+    let sql = "INSERT OR IGNORE INTO spots VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, ?, ?, ?)";
     let added = database.prepare_cached(sql)?.execute(params![
         entry.time_s,
         entry.frequency_hz,
@@ -161,6 +161,8 @@ fn insert(database: &Connection, entry: &Entry, poll: &mut Poll) -> rusqlite::Re
         receiver_id(database, &entry.reporter)?,
         entry.is_replay,
         entry.is_contested,
+        entry.is_recalled,
+        entry.frames,
     ])?;
     if added > 0 && !entry.is_replay && !entry.is_contested {
         poll.add(Ballot {

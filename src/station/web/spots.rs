@@ -152,16 +152,18 @@ impl Tally {
     }
 }
 
-/// How often, and how well, each receiver heard one sender in each mode.
+/// How often, and how well, each receiver heard one sender in each mode. Recalled and added spots
+/// count only if the request asks, since only this station has them.
 pub(super) fn compare(shared: &Shared, request: &Request) -> Result<Comparison, Failure> {
     let filter = filter(request)?;
     let sender = filter
         .sender
         .as_ref()
         .ok_or_else(|| Failure::bad("name a sender"))?;
+    let counts_memory = request.number::<u8>("memory")?.is_some_and(|flag| flag > 0);
     let mut receivers: BTreeMap<String, BTreeMap<String, Tally>> = BTreeMap::new();
     each(shared, request, MAX_SPOTS, &mut |spot| {
-        if spot.is_believed() && !spot.replay {
+        if spot.is_believed() && !spot.replay && (spot.is_ordinary() || counts_memory) {
             let snr_db = spot.sure_snr_db();
             let tally = receivers
                 .entry(spot.receiver_callsign)

@@ -7,13 +7,13 @@ use crate::channel::Scene;
 use crate::design::description::Code;
 use crate::io::scene_files;
 use crate::modes::Mode;
-use crate::receiver::revision::{EXACT, SHARED, TREE, WSPR};
+use crate::receiver::revision::{EXACT, MEMORY, SHARED, TREE, WSPR};
 use crate::sweep::distinct;
 
 /// The release and all the revisions, for the record.
 pub(crate) fn software_version() -> String {
     let release = env!("CARGO_PKG_VERSION");
-    format!("{release}+shared{SHARED}.exact{EXACT}.tree{TREE}.wspr{WSPR}")
+    format!("{release}+shared{SHARED}.exact{EXACT}.tree{TREE}.wspr{WSPR}.memory{MEMORY}")
 }
 
 /// The name and the revision of the receiver that searches for `mode`.
@@ -37,15 +37,16 @@ impl Series {
         let is_wspr = |station| scene.mode_of(station) == Mode::Wspr;
         let has_wspr =
             scene.stations.iter().any(is_wspr) || scene.recording.is_some() || self.offair;
+        let memory = settings.uses_memory().then_some(("memory", MEMORY));
         let modes = if has_wspr {
             settings.searched_modes()
         } else {
             settings.modes
         };
-        distinct(modes.into_iter().map(receiver_of))
+        distinct(modes.into_iter().map(receiver_of).chain(memory))
     }
 
-    /// The names of the receivers that its trials run: some of our three, or an outside program.
+    /// The names of the receivers that its trials run: some of our three and their memory, or an outside program.
     pub(crate) fn receivers_used(&self) -> Vec<String> {
         let own = self
             .own_receivers()

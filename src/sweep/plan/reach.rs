@@ -195,7 +195,7 @@ impl ReachCheck<'_> {
         let (from_s, to_s) = self.audio_s();
         let share =
             |start_s: f64| ((start_s + frame_s).min(to_s) - start_s.max(from_s)).max(0.0) / frame_s;
-        let last_s = starts.high + f64::from(self.station.frames - 1) * frame_s;
+        let last_s = starts.high + self.station.last_start_s(frame_s);
         let least = share(starts.low).min(share(last_s));
         if least >= WHOLE_SHARE {
             return None;
@@ -225,9 +225,11 @@ impl ReachCheck<'_> {
         let minute_s = even_minute_s + nearest_slot(starts.low - even_minute_s);
         let is_on_time = |start_s: f64| STARTS_S.contains(&(start_s - minute_s));
         let is_timed = self.scene.mode_of(self.station) == Mode::Wspr && self.scene.slow == 1;
-        if !is_timed
-            || is_on_time(starts.low) && is_on_time(starts.high) && self.station.frames == 1
-        {
+        let keeps_slots = self
+            .station
+            .period_s
+            .map_or(self.station.frames == 1, |s| s % SLOT_S == 0.0);
+        if !is_timed || is_on_time(starts.low) && is_on_time(starts.high) && keeps_slots {
             return None;
         }
         let cause = "frames can start off the even minute, where this receiver does not look";

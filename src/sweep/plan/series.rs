@@ -135,6 +135,7 @@ impl Series {
             let problem = "recordings are cut to one length: give each `slow` a case of its own";
             return Err(SceneError::new("axis.name", problem));
         }
+        (self.overrides.check_memory(&self.scene)).map_err(|fault| fault.inside("decode"))?;
         (self.settings(&self.scene).check()).map_err(|e| SceneError::new("decode", e))
     }
 

@@ -254,7 +254,8 @@ pub(super) fn combine<'a>(root: &Node<'a>, case: usize, receiver: &Receiver) -> 
 fn home_of(key: &str) -> &'static [&'static str] {
     match key {
         key if DESIGN_KEYS.contains(&key) => &["alter"],
-        "skip" | "beam_width" | "margin_nats" => &["decode"],
+        "skip" | "beam_width" | "margin_nats" | "remembered" | "repeats" => &["decode"],
+        "frames" => &["scene", "station"],
         _ => &["scene", "jammer"],
     }
 }

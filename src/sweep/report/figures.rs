@@ -1,7 +1,7 @@
 //! Results as figures.
 
 use super::results::{Row, StopReason};
-use super::{bounds, margins, space, summary};
+use super::{bounds, margins, repeats, space, summary};
 use crate::plot::chart::{Bound, Chart, Curve, Panel, Point};
 use crate::plot::intervals::Intervals;
 use crate::plot::ruler::Scale;
@@ -70,6 +70,7 @@ pub(crate) fn save(
     let calibrations = margins::calibrations(rows);
     for (suffix, panels) in [
         ("width", space::panels(rows, palette)),
+        ("frames", repeats::panels(rows, palette)),
         (
             "margin",
             calibrations

@@ -5,13 +5,14 @@
 //! | make, write and read the rows | `results`, `width` |
 //! | decide what is a bound, and which jammer is the worst | `bounds`, `worst` |
 //! | tables | `tables`, `latex`, `clocks` |
-//! | figures | `figures`, `summary`, `space`, `margins` |
+//! | figures | `figures`, `summary`, `space`, `margins`, `repeats` |
 
 mod bounds;
 mod clocks;
 mod figures;
 mod latex;
 mod margins;
+mod repeats;
 mod results;
 mod space;
 mod summary;

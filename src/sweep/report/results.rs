@@ -131,6 +131,16 @@ pub(crate) struct Row {
     pub(super) contested_wrong: u64,
     #[serde(default)]
     snrs_within_2_db: Option<u64>,
+    #[serde(default)]
+    recalled_decodes: u64,
+    #[serde(default)]
+    added_decodes: u64,
+    /// The receiver was told to recall.
+    #[serde(default)]
+    pub(super) recall: bool,
+    /// The frames that the first station sends, if it sends one in every period.
+    #[serde(default)]
+    pub(super) repeated_frames: Option<u32>,
 }
 
 impl Row {
@@ -284,6 +294,12 @@ fn row(plan: &Plan, series: &Series, value: f64, outcomes: &[&Outcome]) -> Row {
         contested_decodes: total(|o| o.contested),
         contested_wrong: total(|o| o.contested_wrong),
         snrs_within_2_db: worst(0).map(|_| errors(0).filter(|db| db.abs() <= 2.0).count() as u64),
+        recalled_decodes: total(|o| o.recalled),
+        added_decodes: total(|o| o.added),
+        recall: series.settings(&scene).recall,
+        repeated_frames: (scene.stations.first())
+            .filter(|first| first.period_s.is_some() && first.periods() == first.frames)
+            .map(|first| first.frames),
         bound: None,
         worst_blind: false,
         worst_informed: false,

@@ -29,9 +29,13 @@ pub(super) fn mark(rows: &mut [Row]) {
     let group_of = |row: &Row| Some((row.receiver.clone(), kind(row)?));
     for group in distinct(series.iter().filter_map(|rows| group_of(&rows[0]))) {
         let first_rows = series.iter().map(|rows| &rows[0]).enumerate();
-        let own: Vec<_> = first_rows
+        let mut own: Vec<_> = first_rows
             .filter(|(_, row)| group_of(row).as_ref() == Some(&group))
             .collect();
+        // A listener that has heard the beacon before is another receiver, and an easier case.
+        if own.iter().any(|(_, row)| !row.recall) {
+            own.retain(|(_, row)| !row.recall);
+        }
         let worst = |may_know_message: bool| {
             let searched = own
                 .iter()

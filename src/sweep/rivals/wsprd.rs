@@ -66,6 +66,8 @@ fn spot(line: &str) -> Option<Spot> {
         snr_db: snr_db.parse().ok()?,
         is_snr_unreliable: false,
         is_contested: false,
+        is_recalled: false,
+        frames: 1,
         start_s: offset_s.parse::<f64>().ok()? + START_S,
         freq_hz: freq_mhz.parse::<f64>().ok()? * 1e6,
         drift_hz: drift_hz.parse().ok()?,

@@ -5,6 +5,7 @@
 //! The `journal` stores every outcome with its `trace` and its `origin`, by which `probe` tells
 //! whether another build's trials still hold. `workers` are the threads.
 
+mod heard;
 mod journal;
 mod monitor;
 mod origin;

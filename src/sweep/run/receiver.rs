@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::io::file::as_read_from_wav;
 use crate::message::FrameLength;
-use crate::modes::{DecodeSettings, Decoded, Mode, ModeError, Stage, Stream, WsprTiming};
+use crate::modes::{DecodeSettings, Decoded, Memory, Mode, ModeError, Stage, Stream, WsprTiming};
 
 /// Ends the name of a receiver that is sent long frames.
 pub(crate) const LONG: &str = "-long";
@@ -72,6 +72,18 @@ pub(crate) struct DecodeOverrides {
     beam_width: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) margin_nats: Option<f64>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) recall: bool,
+    /// The messages that the memory holds when a trial begins. Any number but 0 sets `recall`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) remembered: Option<u32>,
+    /// What was heard before on the first station's frequency, in place of its own message.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) heard_instead: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    repeats: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    period_s: Option<f64>,
 }
 
 impl DecodeOverrides {
@@ -151,6 +163,9 @@ impl Receiver {
             skip: overrides.skip.clone(),
             beam_width: overrides.beam_width.unwrap_or(usual.beam_width),
             margin_nats: overrides.margin_nats.unwrap_or(usual.margin_nats),
+            recall: overrides.recall || overrides.remembered.is_some_and(|count| count > 0),
+            repeats: overrides.repeats.unwrap_or(usual.repeats),
+            period_s: overrides.period_s,
             wspr_timing: match self {
                 Self::WsprAny => WsprTiming::Any,
                 _ => WsprTiming::Slots { even_minute_s },
@@ -162,8 +177,12 @@ impl Receiver {
 
 /// Does what `bbc decode` with [`flags`] does to the WAV file of `audio`, sample for sample. In a
 /// dense pile the last bit of a sample can decide half the frames.
-pub(crate) fn receive(audio: &[f32], settings: &DecodeSettings) -> Result<Decoded, ModeError> {
-    let mut stream = Stream::new(settings.clone())?;
+pub(crate) fn receive(
+    audio: &[f32],
+    settings: &DecodeSettings,
+    memory: &Memory,
+) -> Result<Decoded, ModeError> {
+    let mut stream = Stream::new(settings.clone())?.with_memory(memory);
     let mut decoded = Decoded::default();
     as_read_from_wav(audio).for_each(|block| decoded.append(stream.push(&block)));
     decoded.append(stream.finish());
@@ -186,6 +205,8 @@ pub(crate) fn flags(modes: &[String], settings: &DecodeSettings) -> String {
         ("drift-hz", settings.drift_hz, usual.drift_hz),
         ("margin-nats", settings.margin_nats, usual.margin_nats),
         ("slow", settings.slow.into(), 1.0),
+        ("repeats", settings.repeats.into(), 1.0),
+        ("period", settings.period_s.unwrap_or(0.0), 0.0),
         (
             "beam-width",
             settings.beam_width.into(),
@@ -195,6 +216,9 @@ pub(crate) fn flags(modes: &[String], settings: &DecodeSettings) -> String {
         if value != usual {
             flags += &format!(" --{flag} {value}");
         }
+    }
+    if settings.recall {
+        flags += " --recall";
     }
     if settings.modes.contains(&Mode::Wspr) {
         flags += &format!(" --wspr-timing {timing} --even-minute {even_minute_s}");

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::channel::{Role, Scene, SentFrame};
+use crate::message::Message;
 use crate::modes::{FRAME_S, Mode, Spot};
 use crate::sweep::rivals::{Rival, says};
 use crate::sweep::stats::rounded;
@@ -42,6 +43,11 @@ pub(crate) struct Outcome {
     /// How many of the false and forged decodes were.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub(crate) contested_wrong: u32,
+    /// How many of the `decodes` were recalled, and how many were added.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub(crate) recalled: u32,
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub(crate) added: u32,
 }
 
 fn is_zero(count: &u32) -> bool {
@@ -52,7 +58,10 @@ impl Outcome {
     /// An outcome in which none of `frames` has been decoded yet.
     fn of(frames: &[SentFrame]) -> Self {
         Self {
-            frames: frames.iter().filter(|f| f.role == Role::Wanted).count() as u32,
+            frames: frames
+                .iter()
+                .filter(|f| f.role == Role::Wanted && !f.is_repeat)
+                .count() as u32,
             ..Self::default()
         }
     }
@@ -100,7 +109,11 @@ pub(crate) fn score(frames: &[SentFrame], spots: &[Spot], scene: &Scene) -> Outc
     let mut outcome = Outcome::of(frames);
     let reach_s = FRAME_S * f64::from(scene.slow) / 2.0;
     let mut unheard: Vec<&SentFrame> = frames.iter().collect();
-    for spot in spots {
+    // A beacon that repeats is scored once, by its best spot: an ordinary one if it has any.
+    let mut beacons: Vec<&Message> = Vec::new();
+    let (ordinary, others): (Vec<&Spot>, Vec<&Spot>) =
+        spots.iter().partition(|spot| spot.is_ordinary());
+    for spot in ordinary.into_iter().chain(others) {
         let says_it = |frame: &SentFrame| {
             frame.mode == spot.mode && frame.message.payload() == spot.message.payload()
         };
@@ -110,19 +123,28 @@ pub(crate) fn score(frames: &[SentFrame], spots: &[Spot], scene: &Scene) -> Outc
             .filter(|&index| says_it(unheard[index]) && apart_s(unheard[index]) < reach_s)
             .min_by(|&a, &b| apart(unheard[a]).total_cmp(&apart(unheard[b])));
         match nearest.map(|index| unheard.swap_remove(index)) {
+            Some(frame) if beacons.contains(&&frame.message) => {}
             Some(frame) => {
+                if frames.iter().any(|other| other.is_repeat && says_it(other)) {
+                    beacons.push(&frame.message);
+                }
                 outcome.count(frame);
                 outcome.contested_wrong +=
                     u32::from(spot.is_contested && frame.role == Role::Forged);
                 if frame.role == Role::Wanted {
                     outcome.contested += u32::from(spot.is_contested);
+                    outcome.recalled += u32::from(spot.is_recalled);
+                    outcome.added += u32::from(spot.frames > 1);
                     (outcome.unreliable)
                         .extend(spot.is_snr_unreliable.then_some(outcome.errors.len()));
                     outcome.errors.push(errors(frame, spot));
                 }
             }
-            None if frames.iter().any(says_it) => outcome.duplicates += 1,
-            None if scene.recording.is_some() && spot.mode == Mode::Wspr => outcome.unverified += 1,
+            // The memory claims that a station was on the air, so a spot at any other time is wrong.
+            None if spot.is_ordinary() && frames.iter().any(says_it) => outcome.duplicates += 1,
+            None if scene.recording.is_some() && spot.mode == Mode::Wspr && !spot.is_recalled => {
+                outcome.unverified += 1
+            }
             None => {
                 outcome.contested_wrong += u32::from(spot.is_contested);
                 (outcome.false_messages).push(format!("{} {}", spot.mode, spot.message));
@@ -162,6 +184,8 @@ mod tests {
             snr_db: frame.snr_db + 1.0,
             is_snr_unreliable: false,
             is_contested: false,
+            is_recalled: false,
+            frames: 1,
             start_s: frame.start_s,
             freq_hz: frame.freq_hz - 0.5,
             drift_hz: 0.0,

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use super::receiver::{Receiver, receive};
 use super::score::{Outcome, score, score_texts};
 use super::trace::Trace;
-use crate::channel::{RenderInputs, Rendered, Scene, SceneError};
+use crate::channel::{RenderInputs, Rendered, Scene, SceneError, Station};
 use crate::message::Message;
 use crate::modes::Decoded;
 use crate::sweep::SweepError;
@@ -90,9 +90,8 @@ fn broken(series: &Series, cause: String) -> SweepError {
 }
 
 fn timed_out(scene: &Scene) -> Outcome {
-    let scored = scene.stations.iter().filter(|station| station.scored);
     Outcome {
-        frames: scored.map(|station| station.count * station.frames).sum(),
+        frames: scene.stations.iter().map(Station::scored_frames).sum(),
         timed_out: true,
         ..Outcome::default()
     }
@@ -112,7 +111,11 @@ impl Trial {
         let mut settings = series.settings(&self.scene);
         // The scores of failed candidates go into the trace.
         settings.explain = true;
-        let decoded = receive(&self.rendered.audio, &settings)?;
+        let decoded = receive(
+            &self.rendered.audio,
+            &settings,
+            &self.memory(&series.overrides),
+        )?;
         let outcome = Outcome {
             cut_short: !decoded.cut_short.is_empty(),
             ..score(&self.rendered.frames, &decoded.spots, &self.scene)

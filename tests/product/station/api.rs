@@ -30,10 +30,10 @@ const RELEASED: &str = "
     Status.waterfall.rows[] string shades
     Status.waterfall.marks[] number start end freqHz widthHz
     Status.waterfall.marks[] string mode call
-    Spot number sequenceNumber frequency sNR flowStartSeconds powerDbm distanceKm bearingDeg
+    Spot number sequenceNumber frequency sNR flowStartSeconds powerDbm distanceKm bearingDeg frames
     Spot string mode senderCallsign senderLocator receiverCallsign receiverLocator
     Spot string receiverDecoderSoftware antennaInformation band
-    Spot boolean sNRUnreliable wrongBand heardOnce replay simulated contested
+    Spot boolean sNRUnreliable wrongBand heardOnce replay simulated contested recalled
     Spot null powerDbm
     Paths boolean cutShort
     Paths.paths[] string sender receiver mode

@@ -195,7 +195,7 @@ fn filters_choose_the_wrong_band_is_marked_and_text_stays_text() {
 
 #[test]
 fn every_version_of_the_database_opens_whole_and_no_other_file_is_touched() {
-    for name in ["spots-v1", "spots-v2"] {
+    for name in ["spots-v1", "spots-v2", "spots-v3"] {
         opens_whole(name);
     }
 }

@@ -161,6 +161,44 @@ fn a_contested_spot_is_stored_and_marked_but_not_mapped() {
 }
 
 #[test]
+fn the_station_recalls_after_a_restart_and_compares_such_spots_only_if_asked() {
+    let folder = tempfile::tempdir().unwrap();
+    let keys = format!("{IDENTITY}input = '-'\nmodes = ['mfsk']\nsearch_hz = [1450, 1550]");
+    let listen = |snr_db: f64, start_s: f64, spots: usize| {
+        let station = format!(
+            "message = 'K1ABC FN42 37', snr_db = {snr_db}, freq_hz = 1500, start_s = {start_s}"
+        );
+        let scene = format!(
+            "mode = 'mfsk'\nfading = {{ delay_ms = 1, spread_hz = 0.4 }}\nstation = {{ {station} }}"
+        );
+        let audio = File::open(crate::endings::simulated(&scene).path().join("x.wav")).unwrap();
+        let station = Station::start(command(folder.path(), &keys).stdin(audio));
+        station.await_status("receiving", "ended");
+        station.await_spots(spots, 10);
+        station
+    };
+    drop(listen(-10.0, 1.0, 1));
+    let station = listen(-33.0, 8.0, 2);
+    let spots = station.spots("");
+    assert_eq!([0, 1].map(|n| &spots[n]["recalled"]), [true, false]);
+    assert!(spots[1]["heardOnce"] == true && spots[0]["frames"] == 1);
+    drop(station);
+
+    // Replays are never compared, so these are made live.
+    let database = rusqlite::Connection::open(folder.path().join("spots.sqlite")).unwrap();
+    database
+        .execute("UPDATE spots SET is_replay = 0", [])
+        .unwrap();
+    let station = Station::start(&mut command(folder.path(), IDENTITY));
+    let heard = |query: &str| {
+        let comparison = station.json(&format!("GET /api/compare?sender=K1ABC{query}"));
+        let modes = comparison["receivers"][0]["modes"].as_object().unwrap();
+        modes.values().next().unwrap()["heard"].clone()
+    };
+    assert_eq!([heard(""), heard("&memory=1")], [1, 2]);
+}
+
+#[test]
 fn a_service_that_will_get_nothing_and_an_input_that_is_cut_short_are_warned_of() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("x.wav");

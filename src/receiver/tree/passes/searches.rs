@@ -313,14 +313,7 @@ impl Searcher<'_> {
             .view
             .deep
             .unwrap_or((&self.residual.cleaned, pass.view.gentle));
-        // The margins are set for 20 s of starts, clocks within 1% and drifts within 4 Hz.
-        let starts_s = pass.middles_s.end - pass.middles_s.start;
-        let ranges = [
-            starts_s / 20.0,
-            self.search.max_clock / 0.01,
-            self.search.settings.drift_hz / 4.0,
-        ];
-        let extra_nats = ranges.iter().map(|ratio| ratio.max(1.0).ln() as f32).sum();
+        let extra_nats = (self.search).extra_nats(pass.middles_s.end - pass.middles_s.start);
         Verifier {
             scheme: self.scheme,
             search: self.search,
