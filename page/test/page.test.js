@@ -110,7 +110,9 @@ test("the demonstration fills every panel, says what it is, and works from the k
     .trim()
     .split("\n")
     .slice(1);
-  assert.ok(lines.length > 10 && lines.every((line) => line.includes("Q6OC") && /,true,false,\w+,\d+$/.test(line)));
+  assert.ok(
+    lines.length > 10 && lines.every((line) => line.includes("Q6OC") && /,true,false,\w+,\d+$/.test(line)),
+  );
   for (const key of ["Tab", "ArrowDown", "Enter"]) await page.keyboard.press(key);
   await page.getByText("frames from Q6OC").waitFor();
 

@@ -15,6 +15,7 @@ mod simulate;
 mod station;
 mod sweep;
 mod terminal;
+mod wsprd;
 
 use std::io;
 use std::process::ExitCode;
@@ -57,6 +58,8 @@ enum Command {
     Simulate(simulate::Args),
     /// Run an experiment, and write its results and plots
     Sweep(sweep::Args),
+    /// Stand in for wsprd in WSJT-X or wsprdaemon; so does a copy whose name begins wsprd
+    Wsprd,
 }
 
 impl Command {
@@ -79,13 +82,20 @@ impl Command {
             Self::Paths(args) => args.run(),
             Self::Simulate(args) => args.run(),
             Self::Sweep(args) => args.run(),
+            // It has arguments of its own, so `main` has already run it.
+            Self::Wsprd => wsprd::run(&["wsprd".into()]),
         }
     }
 }
 
 /// Runs the program on its arguments.
 pub fn main() -> ExitCode {
-    match Cli::try_parse().map(|cli| cli.command.run()) {
+    let words = Vec::from_iter(std::env::args_os());
+    let outcome = match wsprd::invocation(&words) {
+        Some(words) => Ok(wsprd::run(words)),
+        None => Cli::try_parse_from(words).map(|cli| cli.command.run()),
+    };
+    match outcome {
         Ok(Ok(status)) => status,
         // The reader has seen enough, as with `bbc encode ... | head`.
         Ok(Err(error)) if is_closed_pipe(&error) => ExitCode::SUCCESS,

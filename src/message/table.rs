@@ -120,6 +120,15 @@ impl CallTable {
         })
     }
 
+    /// Whether a message spells out a call that was heard, and the square that was heard with it.
+    pub(crate) fn lists(&self, message: &Message) -> bool {
+        let Some(call) = message.call().filter(|_| message.call_hash().is_none()) else {
+            return false;
+        };
+        let key = self.index.get(&(wspr_hash(call), call.to_owned()));
+        key.is_some_and(|key| square(&self.stations[key].locator) == square(&message.locator))
+    }
+
     /// The stations, stalest first.
     pub(super) fn stations(&self) -> impl Iterator<Item = &Station> {
         self.stations.values()
@@ -145,7 +154,7 @@ fn index_key(station: &Station) -> (u16, String) {
     (wspr_hash(&station.call), station.call.clone())
 }
 
-fn square(locator: &Option<String>) -> Option<&str> {
+pub(super) fn square(locator: &Option<String>) -> Option<&str> {
     locator.as_deref().map(|locator| &locator[..SQUARE_CHARS])
 }
 

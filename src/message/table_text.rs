@@ -1,5 +1,6 @@
 //! A call table as text: our own form, and `wsprd`'s `hashtable.txt`.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
@@ -8,7 +9,7 @@ use thiserror::Error;
 use super::error::excerpt;
 use super::fields;
 use super::hash::wspr_hash;
-use super::table::{CallTable, Station};
+use super::table::{CallTable, Station, square};
 
 const HEADER: &str = "# bbc-beacon call table, version";
 const VERSION: &str = "1";
@@ -40,6 +41,38 @@ impl CallTable {
             .find(|(_, line)| !line.starts_with('#'))
             .and_then(|(_, line)| line.split_whitespace().next());
         version(text).is_none() && first_word.is_some_and(|word| word.parse::<u16>().is_ok())
+    }
+}
+
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+impl CallTable {
+    /// The stations in `wsprd`'s `hashtable.txt`. Any line that names none is passed over.
+    pub(crate) fn from_wsprd_text(text: &str) -> Self {
+        let mut table = Self::new();
+        for (_, line) in lines(text) {
+            let words: Vec<&str> = line.split_whitespace().collect();
+            let hash = words[0].parse().ok();
+            if let Some(station) = hash.and_then(|hash| wsprd_station(hash, &words[1..])) {
+                table.insert(station);
+            }
+        }
+        table
+    }
+
+    /// As `hashtable.txt`, which has room for one call to a hash: the one that was heard last.
+    pub(crate) fn wsprd_text(&self) -> String {
+        let by_hash = self
+            .stations()
+            .map(|station| (wspr_hash(&station.call), station));
+        let line = |(hash, station): (u16, &Station)| {
+            format!(
+                "{hash:5} {} {}\n",
+                station.call,
+                square(&station.locator).unwrap_or("")
+            )
+        };
+        let by_hash: BTreeMap<u16, &Station> = by_hash.collect();
+        by_hash.into_iter().map(line).collect()
     }
 }
 
@@ -157,6 +190,20 @@ mod tests {
         assert_eq!(
             body(&text.parse().unwrap()),
             ["ND6P DM04 -", "PJ4/K1ABC - -"]
+        );
+    }
+
+    #[test]
+    fn wsprds_table_is_written_as_it_writes_it_with_the_latest_call_of_each_hash() {
+        let mut table =
+            CallTable::from_wsprd_text("junk\n19735 PJ4/K1ABC \n11536 KI7E CN87\n 2711 ND6P DM04");
+        let message = |text: &str| text.parse().unwrap();
+        assert!(table.lists(&message("KI7E CN87 20")) && table.lists(&message("PJ4/K1ABC 37")));
+        assert!(!table.lists(&message("KI7E CN88 20")) && !table.lists(&message("G0UPL CN87 20")));
+        table.learn(&message("G0UPL IO91 23"));
+        assert_eq!(
+            table.wsprd_text(),
+            " 2711 ND6P DM04\n11536 G0UPL IO91\n19735 PJ4/K1ABC \n"
         );
     }
 

@@ -64,6 +64,22 @@ impl<'a> Band<'a> {
         basebands.into_iter().zip(slices).map(band).collect()
     }
 
+    /// A band that is already baseband.
+    pub(super) fn of(
+        baseband: Baseband,
+        decimation: usize,
+        half_span_hz: f64,
+        settings: &'a DecodeSettings,
+    ) -> Self {
+        Self {
+            settings,
+            remembered: &[],
+            baseband,
+            decimation,
+            half_span_hz,
+        }
+    }
+
     pub(super) fn suits(&self, mode: Mode) -> bool {
         self.decimation == decimation(mode)
     }
@@ -144,14 +160,17 @@ impl<'a> Band<'a> {
             even_minute_s: window.even_minute_s,
             settings: self.settings,
             remembered: remembered.map(|&(_, payload)| payload).collect(),
+            listed: None,
             failure_log: FailureLog::new(self.settings.explain),
         }
     }
 
     /// Runs the receiver of one mode.
     pub(super) fn search(&self, window: &Window) -> Decoded {
-        let mode = window.mode;
-        let search = self.search_of(window);
+        self.run(window.mode, self.search_of(window))
+    }
+
+    pub(super) fn run(&self, mode: Mode, search: Search) -> Decoded {
         let design = mode.design();
         let samples = &self.baseband.samples;
         let reception = match &design.code {

@@ -27,6 +27,8 @@ mod wspr;
 
 pub(crate) mod revision;
 pub(crate) mod scan;
+#[cfg(feature = "cli")]
+pub(crate) mod slot;
 mod stream;
 
 use std::ops::Range;
@@ -44,6 +46,8 @@ use sighting::Sighting;
 pub use spot::{Decoded, Spot};
 pub use stream::Stream;
 use track::Track;
+#[cfg(feature = "cli")]
+pub(crate) use wspr::Diagnostics;
 
 use crate::design::{Mode, ModeError};
 use crate::dsp::stats::sort_rising;

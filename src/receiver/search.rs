@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::explain::FailureLog;
 use super::{DecodeSettings, Sighting, Stage};
 use crate::design::Mode;
-use crate::message::Payload;
+use crate::message::{CallTable, Payload};
 
 /// The widest range of centres that a receiver searches in one call, either side of 0 Hz.
 pub(super) const MAX_HALF_SPAN_HZ: f64 = 100.0;
@@ -30,6 +30,8 @@ pub(super) struct Search<'a> {
     pub(super) settings: &'a DecodeSettings,
     /// Messages that were decoded before, which need less margin.
     pub(super) remembered: Vec<Payload>,
+    /// WSPR stations that were decoded before, with any power.
+    pub(super) listed: Option<&'a CallTable>,
     /// Where candidates that fail are noted.
     pub(super) failure_log: FailureLog,
 }
@@ -75,6 +77,7 @@ impl Search<'static> {
             even_minute_s: None,
             settings: &SETTINGS,
             remembered: Vec::new(),
+            listed: None,
             failure_log: FailureLog::new(false),
         }
     }

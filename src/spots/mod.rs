@@ -12,3 +12,4 @@ pub(crate) mod publish;
 pub(crate) mod reception;
 pub(crate) mod report;
 pub(crate) mod utc;
+pub(crate) mod wsprd;

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::utc;
+use super::wsprd::WsprdSpot;
 use crate::design::wspr::{START_S, nearest_slot};
 use crate::io::recording::Tuning;
 use crate::message::{CallTable, Resolution};
@@ -163,16 +164,15 @@ impl Reception {
     /// The line that `wsprd` prints.
     pub(crate) fn wsprd_line(&self) -> String {
         let (slot_s, dt_s) = self.slot();
-        let text = self.spot.message.to_string();
-        let (name, power) = text.rsplit_once(' ').unwrap_or_default();
-        format!(
-            "{} {:3.0} {:4.1} {:10.6} {:2}  {name} {power:>2} ",
-            utc::format(slot_s, "%H%M"),
-            self.spot.snr_db,
+        let spot = WsprdSpot {
+            time: &utc::format(slot_s, "%H%M"),
+            snr_db: self.spot.snr_db,
             dt_s,
-            self.rf.map_or(self.spot.freq_hz, Frequency::hz) / 1e6,
-            self.spot.drift_hz.round() as i32,
-        )
+            freq_hz: self.rf.map_or(self.spot.freq_hz, Frequency::hz),
+            drift_hz: self.spot.drift_hz,
+            message: &self.spot.message,
+        };
+        spot.screen_line()
     }
 }
 

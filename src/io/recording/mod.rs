@@ -17,6 +17,7 @@ mod wav;
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
+pub(crate) use c2::C2;
 pub(crate) use convert::Resampler;
 use convert::{IQ_BAND_HZ, Mirror, Sideband};
 pub(crate) use error::{Defect, RecordingError};

@@ -8,7 +8,7 @@ use super::bits::SoftBits;
 use super::decided;
 use super::osd::ListDecoder;
 use crate::design::wspr::{MESSAGE_BITS, encode};
-use crate::message::{FrameLength, Message, Payload};
+use crate::message::{CallTable, FrameLength, Message, Payload};
 use crate::receiver::explain::{Failure, Test};
 
 /// The least score of a message.
@@ -34,6 +34,8 @@ pub(super) struct Margins<'a> {
     pub(super) all_nats: f32,
     /// The best message needs less if it is one of these.
     pub(super) remembered: &'a [Payload],
+    /// So does one from these stations, whatever its power.
+    pub(super) listed: Option<&'a CallTable>,
 }
 
 impl Margins<'_> {
@@ -41,10 +43,17 @@ impl Margins<'_> {
     fn needed_nats(&self, message: u64) -> [f32; 2] {
         /// One of a thousand messages is e^26 times as likely as any other, and over half of that is given.
         const KNOWN_NATS: f32 = 14.0;
-        match self.remembered.contains(&payload(message)) {
+        let is_listed = |table: &CallTable| {
+            Message::from_payload(payload(message)).is_some_and(|m| table.lists(&m))
+        };
+        if self.remembered.contains(&payload(message)) {
             // The station may have changed its power or locator, so half the odds are still needed.
-            true => [MARGIN_NATS - KNOWN_NATS, ODDS_NATS / 2.0],
-            false => [MARGIN_NATS, ODDS_NATS],
+            [MARGIN_NATS - KNOWN_NATS, ODDS_NATS / 2.0]
+        } else if self.listed.is_some_and(is_listed) {
+            // Its other powers are just as well known, so all the odds are.
+            [MARGIN_NATS - KNOWN_NATS, ODDS_NATS]
+        } else {
+            [MARGIN_NATS, ODDS_NATS]
         }
     }
 }

@@ -121,6 +121,30 @@ impl WsprFit {
         self.hole = Hole::new(HOLE_RESOLUTION, marks, &response, step * block_hz);
     }
 
+    /// The path's gain in each block, measured without smoothing, and the blocks in a second.
+    /// `residual` is without this frame.
+    pub(super) fn readings(&self, residual: &[Complex32]) -> (Vec<Complex32>, f64) {
+        let mut readings = self.replica(residual.len()).correlate(residual);
+        (readings.iter_mut().zip(&self.gains)).for_each(|(reading, gain)| *reading += gain);
+        (readings, BLOCKS as f64 / self.track.length_s())
+    }
+
+    /// Subtracts the frame with its gain averaged over the `reach` blocks on each side, and no fit.
+    pub(super) fn subtract_plainly(&self, samples: &mut [Complex32], reach: usize) {
+        let replica = self.replica(samples.len());
+        let readings = replica.correlate(samples);
+        let mean = |block: usize| {
+            let near =
+                &readings[block.saturating_sub(reach)..readings.len().min(block + reach + 1)];
+            near.iter().sum::<Complex32>() / near.len() as f32
+        };
+        replica.add_to(
+            samples,
+            &Vec::from_iter((0..readings.len()).map(mean)),
+            -1.0,
+        );
+    }
+
     /// Adds `sign` times what was subtracted.
     pub(super) fn add_to(&self, samples: &mut [Complex32], sign: f32) {
         (self.replica(samples.len())).add_to(samples, &self.gains, sign);

@@ -9,6 +9,7 @@
 //! | verify | `accept`, `decided` |
 //! | cancel | `cancel` |
 //! | recall and add | `leftover` |
+//! | measure a decoded frame for `wsprd`'s files | `diagnostics` |
 
 mod accept;
 mod acquire;
@@ -18,6 +19,8 @@ mod cancel;
 mod carriers;
 mod clean;
 mod decided;
+#[cfg(feature = "cli")]
+mod diagnostics;
 mod kalman;
 mod leftover;
 mod noise;
@@ -34,6 +37,10 @@ pub(super) use accept::ODDS_NATS;
 use accept::payload;
 use acquire::Limits;
 use cancel::WsprFit;
+#[cfg(feature = "cli")]
+pub(crate) use diagnostics::Diagnostics;
+#[cfg(feature = "cli")]
+pub(super) use diagnostics::{diagnose, subtract_plainly};
 pub(super) use leftover::WsprLeftover;
 use passes::MeasuredFit;
 
@@ -68,7 +75,7 @@ const STRETCH_S: f64 = 120.0;
 /// Less of a frame than this cannot carry enough evidence.
 const MIN_HEARD_S: f64 = 0.5 * FRAME_S;
 /// Stations stray outside the band, so this much more is searched on each side.
-const EXTRA_SPAN_HZ: f64 = 10.0;
+pub(super) const EXTRA_SPAN_HZ: f64 = 10.0;
 
 pub(super) fn receive(baseband: &[Complex32], search: &Search) -> Reception {
     let max_clock = match search.even_minute_s {

@@ -94,6 +94,7 @@ impl<'a> Passes<'a> {
                 margins: Margins {
                     all_nats: search.margin_nats(),
                     remembered: &search.remembered,
+                    listed: search.listed,
                 },
                 failure_log,
             },

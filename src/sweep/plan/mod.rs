@@ -226,9 +226,10 @@ impl<'a> ResourceLoader<'a> {
         };
         let programs = match &mut series.rival {
             Some(rival) => Some(rival.locate(self.file).map_err(|name| missing(&name))?),
-            None if series.receiver.is_outside() => {
-                Some(wsprd::fingerprint().ok_or(missing("wsprd"))?)
-            }
+            None if series.receiver.is_outside() => Some(
+                wsprd::fingerprint(series.receiver == Receiver::WsprdDeep)
+                    .ok_or(missing("wsprd"))?,
+            ),
             None => None,
         };
         if let Some(obstacle) = series.obstacle {

@@ -119,7 +119,16 @@ impl Series {
         } else if self.scene.slow != 1 || self.varies(AxisName::Slow) {
             return Some("an outside program takes no slowed frames");
         } else if !self.overrides.suits_outside() {
-            return Some("an outside program takes no setting but an even_minute_s of 0 or more");
+            return Some(
+                "an outside program takes no setting but remembered, and an even_minute_s of 0 or more",
+            );
+        } else if self.overrides.remembered > Some(0)
+            && self
+                .rival
+                .as_ref()
+                .is_some_and(|rival| rival.calls_file.is_none())
+        {
+            return Some("it has no calls_file, and so cannot remember");
         }
         let outside = self.scene.outside_of(self.scene.stations.first()?)?;
         (self.scene.jammers.iter()).find_map(|j| j.outside_obstacle(outside.grid.is_some()))

@@ -49,6 +49,9 @@ pub(super) struct Rival {
     tones: Option<u32>,
     /// The bits of its payload.
     bits: Option<u32>,
+    /// The file in its folder from which the decoder reads the stations that it has heard.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) calls_file: Option<String>,
 }
 
 impl Default for Rival {
@@ -65,12 +68,21 @@ impl Default for Rival {
             symbols: None,
             tones: None,
             bits: None,
+            calls_file: None,
         }
     }
 }
 
 pub(super) fn built_in() -> BTreeMap<String, Rival> {
     crate::toml_value::from_str(include_str!("rivals.toml")).expect("a test reads this text")
+}
+
+/// No country's calls begin with Q, and WSJT-X sends such a message as free text, cut short.
+fn sendable_call(message: &Message) -> String {
+    match message.call().unwrap_or("") {
+        call if call.starts_with('Q') => call.replacen('Q', "K", 1),
+        call => call.to_owned(),
+    }
 }
 
 impl Rival {
@@ -94,6 +106,12 @@ impl Rival {
             );
         } else if self.symbols.is_some() != self.tones.is_some() {
             return refuse("tones", "give both `symbols` and `tones`, or neither");
+        } else if self
+            .calls_file
+            .as_ref()
+            .is_some_and(|name| Path::new(name).file_name() != Some(name.as_ref()))
+        {
+            return refuse("calls_file", "give a name with no folder");
         } else if self.width_hz == 0.0 {
             return refuse("width_hz", "give the width of the signal");
         }
@@ -147,13 +165,9 @@ impl Rival {
     pub(super) fn text(&self, message: &Message) -> String {
         let mut rng = ChaCha8Rng::seed_from_u64(message.payload().value() as u64);
         let other = Message::random(&mut rng, FrameLength::Short);
-        // No country's calls begin with Q, and WSJT-X sends such a message as free text, cut short.
-        let call = |message: &Message| match message.call().unwrap_or("") {
-            call if call.starts_with('Q') => call.replacen('Q', "K", 1),
-            call => call.to_owned(),
-        };
-        (self.message.replace("{call}", &call(message)))
-            .replace("{other_call}", &call(&other))
+
+        (self.message.replace("{call}", &sendable_call(message)))
+            .replace("{other_call}", &sendable_call(&other))
             .replace("{locator}", message.locator().unwrap_or(""))
             .replace("{power}", &message.power_dbm().to_string())
     }
@@ -190,10 +204,19 @@ impl Rival {
         &self,
         audio: &[f32],
         even_minute_s: f64,
+        heard: &[Message],
         timeout: Duration,
     ) -> Result<(Vec<String>, Option<String>), ProgramError> {
         let work_dir = WorkDir::new()?;
         let wav = work_dir.write_slot(audio, even_minute_s, self.period_s)?;
+        if let Some(name) = self.calls_file.as_ref().filter(|_| !heard.is_empty()) {
+            let line =
+                |m: &Message| format!("{} {}\n", sendable_call(m), m.locator().unwrap_or(""));
+            fs::write(
+                work_dir.folder().join(name),
+                String::from_iter(heard.iter().map(line)),
+            )?;
+        }
         let words: Vec<String> = self
             .decode
             .iter()

@@ -1,14 +1,15 @@
-//! An installed `wsprd`, run on one trial at a time with an empty hash table.
+//! An installed `wsprd`, run on one trial at a time. Its hash table holds only what the trial remembers.
 
 use std::time::Duration;
 
 use super::program::{self, ProgramError, WorkDir};
 use crate::design::wspr::{SLOT_S, START_S};
-use crate::message::{FrameLength, Message};
+use crate::message::{CallTable, FrameLength, Message};
 use crate::modes::{Mode, Spot};
 
 const PROGRAM: &str = "wsprd";
-const DEEP_FLAGS: [&str; 3] = ["-d", "-o", "4"];
+/// As WSJT-X and wsprdaemon run it.
+const DEEP_FLAGS: [&str; 5] = ["-C", "500", "-o", "4", "-d"];
 
 /// What one run of `wsprd` printed.
 #[derive(Debug, Default)]
@@ -19,19 +20,30 @@ pub(crate) struct Decodes {
     pub(crate) failure: Option<String>,
 }
 
-/// A hash of the installed program, or `None` if there is none.
-pub(crate) fn fingerprint() -> Option<String> {
-    program::find(PROGRAM.as_ref()).map(|(_, hash)| hash)
+/// A hash of the installed program and any flags, or `None` if there is none.
+pub(crate) fn fingerprint(deep: bool) -> Option<String> {
+    let flags = if deep {
+        DEEP_FLAGS.concat()
+    } else {
+        String::new()
+    };
+    program::find(PROGRAM.as_ref()).map(|(_, hash)| hash + &flags)
 }
 
 pub(crate) fn receive(
     audio: &[f32],
     even_minute_s: f64,
     deep: bool,
+    heard: &[Message],
     timeout: Duration,
 ) -> Result<Decodes, ProgramError> {
     let work_dir = WorkDir::new()?;
     let wav = work_dir.write_slot(audio, even_minute_s, SLOT_S)?;
+    if !heard.is_empty() {
+        let mut table = CallTable::new();
+        heard.iter().for_each(|message| table.learn(message));
+        std::fs::write(work_dir.folder().join("hashtable.txt"), table.wsprd_text())?;
+    }
     let flags = if deep { &DEEP_FLAGS[..] } else { &[] };
     let words = [&[PROGRAM], flags, &[wav]].concat();
     let run = work_dir.run(

@@ -30,7 +30,7 @@ impl DecodeOverrides {
 impl Trial {
     /// The scored stations' messages, and then random ones at the frequencies of a usual station.
     /// Each has only its message and a frequency: no start, drift or clock error.
-    pub(crate) fn memory(&self, overrides: &DecodeOverrides) -> Memory {
+    pub(super) fn remembered(&self, overrides: &DecodeOverrides) -> Vec<Remembered> {
         let scene = &self.scene;
         let mut rng = ChaCha8Rng::seed_from_u64(!self.seed);
         let remembered = |mode: Mode, message: &Message, freq_hz: f64| Remembered {
@@ -62,8 +62,12 @@ impl Trial {
             let freq_hz = scene.freqs_of(&usual).sample(&mut rng);
             messages.push(remembered(scene.mode, &message, freq_hz));
         }
+        messages
+    }
+
+    pub(crate) fn memory(&self, overrides: &DecodeOverrides) -> Memory {
         let memory = Memory::default();
-        memory.learn(messages, 0.0);
+        memory.learn(self.remembered(overrides), 0.0);
         // As `bbc decode --memory` would read it, with its numbers rounded.
         memory.to_string().parse().unwrap_or(memory)
     }

@@ -87,12 +87,14 @@ pub(crate) struct DecodeOverrides {
 }
 
 impl DecodeOverrides {
-    /// An outside program can only be given the audio from the even minute on.
+    /// An outside program can only be given the audio from the even minute on, and the calls
+    /// that it has heard.
     pub(crate) fn suits_outside(&self) -> bool {
         let even_minute_s = self.even_minute_s.max(0.0);
         *self
             == Self {
                 even_minute_s,
+                remembered: self.remembered,
                 ..Self::default()
             }
     }

@@ -128,13 +128,16 @@ impl Trial {
         let scene = &self.scene;
         let minute_s = series.overrides.even_minute_s;
         let timeout = series.timeout;
+        let remembered = self.remembered(&series.overrides).into_iter();
+        let known =
+            Vec::from_iter(remembered.filter_map(|heard| Message::from_payload(heard.payload)));
         if let Some(rival) = &series.rival {
-            let (texts, failure) = rival.decode(audio, minute_s, timeout)?;
+            let (texts, failure) = rival.decode(audio, minute_s, &known, timeout)?;
             let outcome = score_texts(frames, texts, rival, scene);
             return Ok(Outcome { failure, ..outcome });
         }
         let is_deep = series.receiver == Receiver::WsprdDeep;
-        let heard = wsprd::receive(audio, minute_s, is_deep, timeout)?;
+        let heard = wsprd::receive(audio, minute_s, is_deep, &known, timeout)?;
         let mut outcome = score(frames, &heard.spots, scene);
         outcome.add_unsent(heard.invalid, scene);
         outcome.failure = heard.failure;

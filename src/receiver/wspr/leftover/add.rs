@@ -192,7 +192,7 @@ fn align(periods: Periods, mut cluster: Cluster) -> Vec<Member> {
 fn decode(periods: Periods, mut members: Vec<Member>, search: &Search) -> Option<Sum> {
     let margins = Margins {
         all_nats: search.margin_nats(),
-        remembered: &[],
+        ..Margins::default()
     };
     let attempt = |members: &[Member]| {
         let frames = Vec::from_iter(members.iter().map(|member| &member.soft));
