@@ -182,6 +182,19 @@ fn two_stations_that_take_turns_are_never_added_into_a_third() {
     }
 }
 
+#[test]
+fn a_strong_frame_with_its_ending_jammed_recalls_no_call_that_only_begins_like_it() {
+    // Its lead and first bits are clear, and dozens of calls are remembered near its frequency.
+    let sweep = Sweep::new(
+        "receivers = ['mfsk']\ntrials = 10
+        decode = { remembered = 1000, margin_nats = -2, skip = ['weak'] }
+        scene.station = { snr_db = 0, scored = false }
+        scene.jammer = { kind = 'narrow', bandwidth_ratio = 1, depths = [50, 127], js_db = 25 }",
+    );
+    sweep.run(&[]);
+    assert_eq!(sweep.rows()[0]["false_decodes"], "0");
+}
+
 /// WSPR recordings of [`MESSAGE`], each with a name and an SNR.
 fn recordings(files: &[(&str, f64)]) -> (TempDir, Vec<PathBuf>) {
     let folder = tempfile::tempdir().unwrap();

@@ -5,6 +5,7 @@ use multiversion::multiversion;
 use super::super::acquire::Template;
 use super::super::field::UNITS_PER_NAT;
 use super::super::refine::refine;
+use super::super::table::EvidenceTable;
 use super::{Shape, TreeLeftover};
 use crate::design::marks::Mark;
 use crate::dsp::stats::{sort_falling, sort_rising};
@@ -14,8 +15,8 @@ use crate::receiver::memory::WeakFrame;
 use crate::receiver::memory::rules::{RECALL_REACH_HZ, Taken, cauchy_share};
 use crate::receiver::search::Search;
 
-/// Refining the track and trying several detectors are further guesses. This pays for them.
-const REFINING_NATS: f32 = 1.5;
+/// Refining the track is a further guess. This pays for it.
+const REFINING_NATS: f32 = 1.0;
 /// The least evidence from the marks that depend on all of the call. A call that differs in one letter
 /// shares most of the earlier marks, and reaches this with probability at most exp(-6).
 const CALL_NATS: f32 = 6.0;
@@ -27,6 +28,8 @@ struct Suspect {
     sighting: Sighting,
     /// Minus the log of the probability of that place.
     cost_nats: f32,
+    /// The log of the number of places that leads pay for.
+    places_nats: f32,
     score_nats: f32,
 }
 
@@ -61,7 +64,7 @@ pub(super) fn recall(
         if tried - found.len() == MAX_FAILURES {
             break;
         }
-        let frame = verify(leftover, suspect, taken, search);
+        let frame = verify(leftover, suspect, taken, needed_nats, search);
         let frame = frame.filter(|frame| frame.nats >= needed_nats);
         found.extend(frame.map(|frame| (suspect.sighting.payload, frame)));
     }
@@ -98,7 +101,8 @@ fn lines(leftover: &TreeLeftover, shapes: &[Shape], messages: usize) -> Vec<Line
 
 /// A frame's score from the evidence of its lead and of its other marks.
 ///
-/// The lead is every station's. It can pay for the place where it was found, and no more.
+/// The lead is every station's. It can pay for the place where it was found, and no more. A strong one
+/// pays for many neighbouring places, so the log of their number must be taken from this score.
 fn score_nats(lead_nats: f32, message_nats: f32, cost_nats: f32) -> f32 {
     message_nats + lead_nats.clamp(LEAST_LEAD_NATS, cost_nats) - cost_nats
 }
@@ -117,6 +121,20 @@ fn best_units(leads: &[i16], messages: &[i16], cost_units: i16) -> i16 {
         .fold(i16::MIN, i16::max)
 }
 
+/// How many of these places their `leads` pay for. One that falls short by d nats counts as exp(-d).
+#[multiversion(targets("x86_64+avx2"))]
+fn paid_places(leads: &[i16], cost_units: i16) -> f32 {
+    /// Places that fall further short add up to little.
+    const REACH: i16 = (6.0 * UNITS_PER_NAT) as i16;
+    let least = cost_units - REACH;
+    if leads.iter().copied().fold(i16::MIN, i16::max) < least {
+        return 0.0;
+    }
+    let near = leads.iter().filter(|&&lead| lead >= least);
+    near.map(|&lead| (f32::from(lead.min(cost_units) - cost_units) / UNITS_PER_NAT).exp())
+        .sum()
+}
+
 fn best_place(
     leftover: &TreeLeftover,
     message: &Sighting,
@@ -132,6 +150,7 @@ fn best_place(
     let mut leads = Vec::new();
     let mut messages = Vec::new();
     let mut best: Option<Suspect> = None;
+    let mut places = 0.0f32;
     for lines in lines.chunk_by(|a, b| a.shape == b.shape) {
         let shape = shapes[lines[0].shape].track(&message.track);
         let [lead, rest] = [lead, rest].map(|marks| Template::new(scheme, field, marks, shape));
@@ -144,6 +163,7 @@ fn best_place(
             rest.sum(field, row as usize, columns.clone(), &mut messages);
             let cost_nats = start_nats + line.cost_nats;
             let cost_units = (cost_nats * UNITS_PER_NAT) as i16;
+            places += paid_places(&leads, cost_units);
             let units = best_units(&leads, &messages, cost_units);
             let score_nats = f32::from(units) / UNITS_PER_NAT - cost_nats;
             if best
@@ -159,12 +179,29 @@ fn best_place(
                         ..*message
                     },
                     cost_nats,
+                    places_nats: 0.0,
                     score_nats,
                 });
             }
         }
     }
-    best
+    let places_nats = places.max(1.0).ln();
+    best.map(|best| Suspect {
+        places_nats,
+        score_nats: best.score_nats - places_nats,
+        ..best
+    })
+}
+
+/// The least evidence from the marks that depend on `bit` or a later one.
+///
+/// Another station's frame supplies the earlier marks if its call begins alike. Most calls share their
+/// first few bits, so those earn nothing. Each further bit is rarer, and the margin falls from that of
+/// the whole score to that of the last bit of the sender's.
+fn suffix_nats(bit: usize, sender_bits: usize, [whole_nats, last_nats]: [f32; 2]) -> f32 {
+    const COMMON_BITS: usize = 8;
+    let rarity = bit.saturating_sub(COMMON_BITS) as f32 / (sender_bits - 1 - COMMON_BITS) as f32;
+    whole_nats + (last_nats - whole_nats) * rarity.min(1.0)
 }
 
 /// The frame with its score on exactly normalised evidence, if its marks bear out the whole call.
@@ -172,6 +209,7 @@ fn verify(
     leftover: &TreeLeftover,
     suspect: &Suspect,
     taken: &[Taken],
+    needed_nats: f32,
     search: &Search,
 ) -> Option<WeakFrame> {
     let scheme = &leftover.scheme;
@@ -184,7 +222,7 @@ fn verify(
     };
     let branch = |rival: &Taken| payload.shared_bits(rival.sighting.payload);
     let branches = taken.iter().filter(is_rival).map(branch);
-    let own_depth = layout.depth_of_bit(branches.fold(payload.sender_bits() - 1, usize::max));
+    let own_bit = branches.fold(payload.sender_bits() - 1, usize::max);
     let track = refine(
         scheme,
         &leftover.samples,
@@ -195,10 +233,38 @@ fn verify(
     );
     let (lead, rest) = marks.split_at(layout.lead());
     let call_nats = CALL_NATS + search.margin_nats();
-    let scores = (leftover.tables(&track, search).into_iter())
-        .chain(leftover.uncleaned_tables(&track))
-        .filter(|table| table.nats_of(&marks[own_depth..]) >= call_nats)
+    let bears_out_call = |table: &&EvidenceTable| {
+        (0..=own_bit).all(|bit| {
+            let least_nats = suffix_nats(bit, payload.sender_bits(), [needed_nats, call_nats]);
+            table.nats_of(&marks[layout.depth_of_bit(bit)..]) >= least_nats
+        })
+    };
+    let mut tables = leftover.tables(&track, search);
+    tables.extend(leftover.uncleaned_tables(&track));
+    let guessing_nats = REFINING_NATS + (tables.len() as f32).ln() + suspect.places_nats;
+    let scores = (tables.iter())
+        .filter(bears_out_call)
         .map(|table| score_nats(table.nats_of(lead), table.nats_of(rest), suspect.cost_nats));
-    let nats = scores.reduce(f32::max)? - REFINING_NATS;
+    let nats = scores.reduce(f32::max)? - guessing_nats;
     Some(leftover.weak_frame(&places, track, nats))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_beginning_that_many_calls_share_earns_nothing() {
+        let least_nats = [0, 8, 27, 40].map(|bit| suffix_nats(bit, 28, [16.0, 6.0]));
+        assert_eq!(least_nats, [16.0, 16.0, 6.0, 6.0]);
+    }
+
+    #[test]
+    fn a_lead_pays_for_no_more_than_its_place_and_each_such_place_is_counted() {
+        assert_eq!([9.0, 80.0].map(|lead| score_nats(lead, 3.0, 9.0)), [3.0; 2]);
+        let units = |nats: f32| (nats * UNITS_PER_NAT) as i16;
+        let leads = [-200.0, 0.0, 8.0, 9.0, 80.0].map(units);
+        assert!((paid_places(&leads, units(9.0)) - 2.0 - (-1f32).exp()).abs() < 1e-5);
+        assert_eq!(paid_places(&leads[..2], units(9.0)), 0.0);
+    }
 }
