@@ -27,6 +27,11 @@ pub(crate) fn energy(samples: &[Complex32]) -> f32 {
     samples.iter().map(Complex32::norm_sqr).sum()
 }
 
+/// The largest |I| + |Q| among the samples, or 0 if there are none.
+pub(crate) fn peak(samples: &[Complex32]) -> f32 {
+    samples.iter().map(Complex32::l1_norm).fold(0.0, f32::max)
+}
+
 /// The unit phasor at `turns` whole cycles, accurate however large that is.
 #[inline]
 pub(crate) fn phasor(turns: f64) -> Complex32 {

@@ -17,6 +17,8 @@ pub(in crate::receiver) const RECALL_REACH_HZ: f64 = 5.0;
 pub(super) const BEYOND_SPAN_HZ: f64 = 10.0;
 /// How far a frame may hang over either end of the audio.
 pub(in crate::receiver) const OVERHANG_S: f64 = 4.0;
+/// A block counts as disturbed if cleaning leaves less than this share of its energy.
+pub(in crate::receiver) const UNDISTURBED_SHARE: f32 = 0.7;
 
 /// The score that a recalled frame needs, if `remembered` messages are tried.
 ///

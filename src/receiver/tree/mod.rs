@@ -45,7 +45,7 @@ use scheme::{Place, Scheme};
 use super::search::{Reception, Search};
 use super::{Sighting, Stage, Track};
 use crate::design::{Design, FRAME_S};
-use crate::dsp::Complex32;
+use crate::dsp::{Complex32, peak};
 
 /// A work limit, which grows by one round for every frame that is found.
 const SPARE_ROUNDS: usize = 40;
@@ -70,7 +70,7 @@ fn cleanings(scheme: &Scheme, search: &Search) -> [Cleaning; 2] {
 pub(super) fn receive(design: &Design, baseband: &[Complex32], search: &Search) -> Reception {
     let scheme = Scheme::new(design);
     let duration_s = baseband.len() as f64 / scheme.rate_hz;
-    let peak = baseband.iter().map(|x| x.l1_norm()).fold(0.0, f32::max);
+    let peak = peak(baseband);
     if duration_s < FRAME_S - 2.0 * STRONG_OVERHANG_S || !peak.is_normal() {
         return Reception::default();
     }

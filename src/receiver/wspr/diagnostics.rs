@@ -6,8 +6,8 @@ use crate::design::Interval;
 use crate::design::Mode;
 use crate::design::marks::Mark;
 use crate::design::wspr::{POSITIONS, SYNC};
-use crate::dsp::Complex32;
 use crate::dsp::fft::{Transform, wrap};
+use crate::dsp::{Complex32, peak};
 use crate::receiver::marks::MarkReader;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -27,10 +27,7 @@ pub(in crate::receiver) fn diagnose(
     frames: &[Sighting],
 ) -> Vec<Diagnostics> {
     // Scaled, so that no sum of powers leaves the range of a float.
-    let peak = samples
-        .iter()
-        .map(|x| x.l1_norm())
-        .fold(f32::MIN_POSITIVE, f32::max);
+    let peak = peak(samples).max(f32::MIN_POSITIVE);
     let mut residual = Vec::from_iter(samples.iter().map(|sample| sample / peak));
     let fit = |frame: &Sighting| {
         let mut fit = WsprFit::new(frame.payload.value() as u64, frame.track, RATE_HZ);

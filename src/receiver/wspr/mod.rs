@@ -51,7 +51,7 @@ use super::search::{Detection, Reception, Search};
 use super::{Sighting, Track};
 use crate::design::wspr::{SLOT_S, STARTS_S, SYMBOLS};
 use crate::design::{FRAME_S, Mode};
-use crate::dsp::{AUDIO_RATE_HZ, Baseband, Complex32};
+use crate::dsp::{AUDIO_RATE_HZ, Baseband, Complex32, peak};
 
 /// Audio samples for each baseband sample.
 pub(super) const DECIMATION: usize = 32;
@@ -105,7 +105,7 @@ pub(super) fn subtract(baseband: &mut [Complex32], rate_hz: f64, found: &[Sighti
     const PASSES: usize = 2;
     const FIT_ROUNDS: usize = 2;
     let duration_s = baseband.len() as f64 / rate_hz;
-    let peak = baseband.iter().map(|x| x.l1_norm()).fold(0.0, f32::max);
+    let peak = peak(baseband);
     let is_here = |Sighting { track, .. }: &&Sighting| {
         (MIN_HEARD_S - FRAME_S..duration_s - MIN_HEARD_S).contains(&track.start_s())
             && track.freq_hz.abs() < Baseband::FLAT_SHARE * rate_hz

@@ -16,9 +16,9 @@ use super::verify::Verifier;
 use super::{Place, Scheme, Sighting, Stage, Track, cleanings};
 use crate::design::{Design, FRAME_S};
 use crate::dsp::stats::sort_rising;
-use crate::dsp::{Complex32, energy};
+use crate::dsp::{Complex32, energy, peak};
 use crate::message::Payload;
-use crate::receiver::memory::rules::{OVERHANG_S, Taken, cauchy_share};
+use crate::receiver::memory::rules::{OVERHANG_S, Taken, UNDISTURBED_SHARE, cauchy_share};
 use crate::receiver::memory::{Leftover, Period, Sum, WeakFrame};
 use crate::receiver::search::Search;
 
@@ -49,7 +49,6 @@ impl Leftover for TreeLeftover {
         decoded: &[Taken],
         search: &Search,
     ) -> Option<Self> {
-        const UNDISTURBED_SHARE: f32 = 0.7;
         let scheme = Scheme::coarse(design);
         let duration_s = samples.len() as f64 / scheme.rate_hz;
         let half_s = FRAME_S / 2.0;
@@ -57,7 +56,7 @@ impl Leftover for TreeLeftover {
         let starts_s = &search.starts_s;
         let middles_s =
             held_s.start.max(starts_s.start + half_s)..held_s.end.min(starts_s.end + half_s);
-        let peak = samples.iter().map(|x| x.l1_norm()).fold(0.0, f32::max);
+        let peak = peak(samples);
         if middles_s.is_empty() || !peak.is_normal() {
             return None;
         }

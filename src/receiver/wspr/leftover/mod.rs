@@ -16,10 +16,10 @@ use super::{carriers, noise, start_ranges, subtract};
 use crate::design::wspr::{STARTS_S, SYMBOLS, encode};
 use crate::design::{Design, FRAME_S};
 use crate::dsp::stats::sort_falling;
-use crate::dsp::{Complex32, energy};
+use crate::dsp::{Complex32, energy, peak};
 use crate::message::Payload;
 use crate::receiver::holes::Holes;
-use crate::receiver::memory::rules::{OVERHANG_S, Taken};
+use crate::receiver::memory::rules::{OVERHANG_S, Taken, UNDISTURBED_SHARE};
 use crate::receiver::memory::{Leftover, Period, Sum, WeakFrame};
 use crate::receiver::search::Search;
 use crate::receiver::{Sighting, Stage};
@@ -62,7 +62,6 @@ impl Leftover for WsprLeftover {
         search: &Search,
     ) -> Option<Self> {
         const SLACK_S: f64 = 2.0;
-        const UNDISTURBED_SHARE: f32 = 0.7;
         /// For the starts of one slot.
         const MAX_CANDIDATES: f64 = 120.0;
         let starts_s = wanted_starts_s(samples.len() as f64 / RATE_HZ, search)?;
@@ -81,7 +80,7 @@ impl Leftover for WsprLeftover {
                 &Vec::from_iter(decoded.iter().map(earlier)),
             );
         }
-        let peak = samples.iter().map(|x| x.l1_norm()).fold(0.0, f32::max);
+        let peak = peak(&samples);
         if !peak.is_normal() {
             return None;
         }
